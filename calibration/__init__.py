@@ -1,0 +1,1 @@
+"""What a display is, and how to measure one."""

@@ -1,0 +1,57 @@
+"""Where the LEDs are, and the light that they give."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.profile import Leds
+from duolux.calibration.response import Floats
+
+
+def sites(leds: Leds) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The row and column of every LED, in the order of `Drive.back`."""
+    present = np.ones((leds.rows, leds.columns), bool)
+    present[1::2, -1] = not (leds.layout == "hex" and leds.short_odd_rows)
+    rows, columns = np.nonzero(present)
+    return rows, columns
+
+
+def nominal_positions_px(leds: Leds) -> Floats:
+    """(count, 2): x and y on the lattice; (0, 0) is the centre of the first pixel."""
+    rows, columns = sites(leds)
+    shift = (rows % 2) / 2 if leds.layout == "hex" else 0
+    return np.column_stack([columns + shift, rows]) * np.array(leds.pitch_px) + leds.origin_px
+
+
+def positions_px(leds: Leds) -> Floats:
+    """(count, 2): x and y, with each LED's measured offset."""
+    return nominal_positions_px(leds) + np.array(leds.offset_px or 0.0, np.float64)
+
+
+def gains(leds: Leds) -> Floats:
+    return np.ones(leds.count) if leds.gain is None else np.array(leds.gain)
+
+
+def gaussian(at_px: Floats, centres_px: Floats, sigma_px: float) -> Floats:
+    """(points, centres): one axis of a Gaussian of height 1."""
+    return np.exp(-0.5 * ((at_px[:, None] - centres_px) / sigma_px) ** 2)
+
+
+def backlight(leds: Leds, levels: Floats, xs: Floats, ys: Floats) -> Floats:
+    """(ys, xs) in cd/m² through a white front panel: exact, for set-up and not for frames."""
+    x, y = positions_px(leds).T
+    strength = leds.peak_cd_m2 * levels * gains(leds)
+    columns, column = np.unique(x.round(6), return_inverse=True)
+    rows, row = np.unique(y.round(6), return_inverse=True)
+    light = np.zeros((len(ys), len(xs)))
+    on_lattice = len(rows) * len(columns) <= 4 * leds.count
+    if on_lattice:
+        grid = np.zeros((len(rows), len(columns)))
+        np.add.at(grid, (row, column), strength)
+    for weight, sigma in zip(leds.psf_weight, leds.psf_sigma_px, strict=True):
+        if on_lattice:
+            light += weight * gaussian(ys, rows, sigma) @ (grid @ gaussian(xs, columns, sigma).T)
+            continue
+        for some in np.array_split(np.arange(leds.count), -(-leds.count // 4096)):
+            down = weight * strength[some] * gaussian(ys, y[some], sigma)
+            light += down @ gaussian(xs, x[some], sigma).T
+    return light

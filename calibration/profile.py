@@ -1,0 +1,256 @@
+"""What a display is: the validated contents of a profile. docs/profiles.md defines each key."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.wiring import Wiring
+
+FORMAT = 1
+MAX_PIXELS = 1 << 26
+MAX_LEDS = 1 << 20
+
+Positive = Annotated[float, Meta(ge=1e-9, le=1e9)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
+Side = Annotated[int, Meta(ge=1, le=16384)]
+Bits = Annotated[int, Meta(ge=8, le=16)]
+Coordinate = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Length = Annotated[float, Meta(ge=0.1, le=1e6)]
+Point = tuple[Coordinate, Coordinate]
+Row = tuple[float, float, float]
+Curve = Annotated[tuple[Fraction, ...], Meta(min_length=2, max_length=65536)]
+Primaries = tuple[Point, Point, Point, Point]
+"""CIE xy of red, green, blue and white."""
+BT709: Primaries = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), (0.3127, 0.3290))
+
+
+class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class Panel(_Table, frozen=True, kw_only=True):
+    """A light valve: transmittance = 1/contrast + (1 - 1/contrast) × response(code / top)."""
+
+    width: Side
+    height: Side
+    bits: Bits
+    contrast: Annotated[float, Meta(gt=1, le=1e9)]
+    gamma: Annotated[float, Meta(ge=0.1, le=10)]
+    response: tuple[Curve, ...] | None = None
+    """Measured in place of the power law: one curve, or one for each channel, from 0 to 1."""
+
+    @property
+    def top(self) -> int:
+        return (1 << self.bits) - 1
+
+    @property
+    def dtype(self) -> np.dtype[np.unsignedinteger]:
+        return _code_type(self.bits)
+
+    def check(self, key: str) -> None:
+        if self.width * self.height > MAX_PIXELS:
+            raise DuoluxError(f"{key} has over {MAX_PIXELS >> 20} megapixels; check its size")
+        if self.response is not None and len(self.response) not in (1, 3):
+            raise DuoluxError(f"{key}.response has {len(self.response)} curves; give 1 or 3")
+        for curve in self.response or ():
+            _check_curve(curve, f"{key}.response")
+
+
+class Front(Panel, frozen=True, kw_only=True):
+    pixel_pitch_mm: Positive
+    channels: Literal[1, 3]
+
+
+class Rear(Panel, frozen=True, kw_only=True):
+    """A grey imager behind the front panel."""
+
+    mirrored: bool = False
+    homography: tuple[Row, Row, Row] | None = None
+    """From its pixels (as the viewer sees them) to the front's; None if it covers the front."""
+
+    def check(self, key: str) -> None:
+        super().check(key)
+        if self.response is not None and len(self.response) != 1:
+            raise DuoluxError(f"{key}.response has several curves but {key} is grey; give one")
+        if self.homography is None:
+            return
+        matrix = np.array(self.homography)
+        corners = np.array([[x, y, 1.0] for x in (0, self.width) for y in (0, self.height)])
+        depth = corners @ matrix[2]
+        if not (np.linalg.cond(matrix) < 1e12 and (np.all(depth > 0) or np.all(depth < 0))):
+            raise DuoluxError(f"{key}.homography folds the image; run `duolux calibrate align`")
+
+
+class Back(Rear, frozen=True, kw_only=True):
+    gap_mm: Annotated[float, Meta(ge=0, le=1000)]
+    refractive_index: Annotated[float, Meta(ge=1, le=3)] | None = None
+
+
+class Projector(Rear, frozen=True, kw_only=True):
+    blur_sigma_px: Annotated[float, Meta(ge=0, le=256)]
+    """In the front panel's pixels."""
+    vignetting: tuple[tuple[Annotated[float, Meta(gt=0, le=1)], ...], ...] | None = None
+    """Relative brightness on an even grid whose corners are the front's corner pixels."""
+
+    def check(self, key: str) -> None:
+        super().check(key)
+        rows = self.vignetting
+        if rows is not None and (len({len(row) for row in rows}) != 1 or not rows[0]):
+            raise DuoluxError(f"{key}.vignetting is not a grid; give rows of equal length")
+
+
+class Leds(_Table, frozen=True, kw_only=True):
+    """One LED adds gain × response(code / top) × peak × Σ weight × exp(-r² / 2σ²)."""
+
+    layout: Literal["hex", "grid"]
+    rows: Side
+    columns: Side
+    short_odd_rows: bool = False
+    origin_px: Point
+    pitch_px: tuple[Length, Length]
+    bits: Bits
+    peak_cd_m2: Positive
+    watts_each: Positive
+    power_limit_w: Positive
+    psf_sigma_px: Annotated[tuple[Length, ...], Meta(min_length=1, max_length=16)]
+    psf_weight: tuple[Annotated[float, Meta(ge=0, le=1e6)], ...]
+    response: Curve | None = None
+    gain: tuple[Annotated[float, Meta(ge=0, le=100)], ...] | None = None
+    offset_px: tuple[Point, ...] | None = None
+    tint: tuple[Positive, Positive, Positive] | None = None
+    """The backlight's red, green and blue, relative to the display's white."""
+    effective_peak_cd_m2: Positive | None = None
+
+    @property
+    def top(self) -> int:
+        return (1 << self.bits) - 1
+
+    @property
+    def dtype(self) -> np.dtype[np.unsignedinteger]:
+        return _code_type(self.bits)
+
+    @property
+    def count(self) -> int:
+        short = self.layout == "hex" and self.short_odd_rows
+        return self.rows * self.columns - short * (self.rows // 2)
+
+    def check(self, key: str) -> None:
+        if self.count > MAX_LEDS:
+            raise DuoluxError(f"{key} has {self.count} LEDs; the limit is {MAX_LEDS}")
+        if len(self.psf_weight) != len(self.psf_sigma_px):
+            raise DuoluxError(
+                f"{key}.psf_weight has {len(self.psf_weight)} values but {key}.psf_sigma_px has "
+                f"{len(self.psf_sigma_px)}; give one weight for each sigma"
+            )
+        for name, values in (("gain", self.gain), ("offset_px", self.offset_px)):
+            if values is not None and len(values) != self.count:
+                raise DuoluxError(
+                    f"{key}.{name} has {len(values)} values but there are {self.count} LEDs; "
+                    "give one for each"
+                )
+        for name, factors in (("psf_weight", self.psf_weight), ("gain", self.gain or (1,))):
+            if max(factors) < 1e-6:
+                raise DuoluxError(f"{key}.{name} is all zero; the LEDs would give no light")
+        if self.response is not None:
+            _check_curve(self.response, f"{key}.response")
+
+    def check_behind(self, front: Front) -> None:
+        reach = 3 * max(self.psf_sigma_px)
+        counts, sides = (self.columns, self.rows), (front.width, front.height)
+        for start, pitch, count, side in zip(
+            self.origin_px, self.pitch_px, counts, sides, strict=True
+        ):
+            if start - reach > side or start + pitch * count + reach < 0:
+                raise DuoluxError("leds.origin_px puts every LED off the panel; check it")
+
+
+class Display(_Table, frozen=True, kw_only=True):
+    """A front panel, and the LEDs, back panel or projector that light it."""
+
+    format: int
+    name: Annotated[str, Meta(min_length=1, max_length=200)]
+    kind: Literal["led", "dual-layer", "projector"]
+    description: str = ""
+    modelled: bool = False
+    peak_cd_m2: Positive | None = None
+    primaries: Primaries | None = None
+    front: Front
+    leds: Leds | None = None
+    back: Back | None = None
+    projector: Projector | None = None
+    wiring: Wiring | None = None
+
+    def __post_init__(self) -> None:
+        needs = {
+            "led": {"leds"},
+            "dual-layer": {"back", "peak_cd_m2"},
+            "projector": {"projector", "peak_cd_m2"},
+        }[self.kind]
+        for key in ("leds", "back", "projector", "peak_cd_m2"):
+            if key in needs and getattr(self, key) is None:
+                raise DuoluxError(f"{key} is missing; kind = {self.kind!r} needs it")
+            if key not in needs and getattr(self, key) is not None:
+                raise DuoluxError(f"{key} has no meaning for kind = {self.kind!r}; remove it")
+        front = self.front
+        front.check("front")
+        self.rear.check((needs - {"peak_cd_m2"}).pop())
+        if self.primaries is not None:
+            _check_primaries(self.primaries)
+        if self.leds is not None:
+            self.leds.check_behind(front)
+        if self.wiring is not None:
+            if self.leds is None:
+                raise DuoluxError("wiring describes LEDs, and this display has none; remove it")
+            self.wiring.check(
+                self.leds.count, self.leds.bits, front.width, front.height, front.bits
+            )
+
+    @property
+    def rear(self) -> Leds | Back | Projector:
+        """Whichever modulator is behind the front panel."""
+        rear = self.leds or self.back or self.projector
+        assert rear is not None
+        return rear
+
+    @property
+    def tint(self) -> tuple[float, float, float]:
+        """The backlight's colour cast; a grey display has none."""
+        cast = self.leds.tint if self.leds is not None and self.front.channels == 3 else None
+        return cast or (1.0, 1.0, 1.0)
+
+    @property
+    def light_shape(self) -> tuple[int, int, int]:
+        return self.front.height, self.front.width, self.front.channels
+
+    @property
+    def front_shape(self) -> tuple[int, int, int]:
+        return self.front.height, self.front.width, 3
+
+    @property
+    def back_shape(self) -> tuple[int, ...]:
+        rear = self.rear
+        return (rear.count,) if isinstance(rear, Leds) else (rear.height, rear.width, 3)
+
+
+def _code_type(bits: int) -> np.dtype[np.unsignedinteger]:
+    return np.dtype(np.uint8 if bits <= 8 else np.uint16)
+
+
+def _check_curve(curve: tuple[float, ...], key: str) -> None:
+    if curve[0] != 0 or curve[-1] != 1:
+        raise DuoluxError(f"{key} runs from {curve[0]} to {curve[-1]}; scale it from 0 to 1")
+    if any(after < before for before, after in pairwise(curve)):
+        raise DuoluxError(f"{key} falls somewhere; each value must be at least the one before")
+
+
+def _check_primaries(primaries: Primaries) -> None:
+    corners = np.array([[x, y, 1.0] for x, y in primaries]).T
+    flat = abs(np.linalg.det(corners[:, :3])) < 1e-6
+    if flat or primaries[3][1] <= 0 or np.linalg.solve(corners[:, :3], corners[:, 3]).min() <= 0:
+        raise DuoluxError(
+            "primaries do not enclose their white; give xy of red, green, blue, white"
+        )
