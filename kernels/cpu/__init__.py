@@ -1,0 +1,13 @@
+"""The passes in Numba, tuned for two cores and wide vectors."""
+
+from duolux.kernels.cpu import image
+from duolux.kernels.host import HostMemory
+from duolux.kernels.passes import Backend
+
+
+def create() -> Backend:
+    return Backend(
+        name="cpu",
+        memory=HostMemory(),
+        image=image,
+    )

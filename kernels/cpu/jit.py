@@ -1,0 +1,68 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+log = logging.getLogger(__name__)
+
+# Not "nnan" or "ninf": light from outside may hold either until it has been cleaned.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+}
+
+
+@cache
+def _cache_folder() -> str:
+    """Numba misses edits to what a kernel takes from another file, so those files name its cache.
+
+    They are this one, `simd.py`, and the constants in `kernels/passes`.
+    """
+    here = Path(__file__).parent
+    shared = [here / "jit.py", here / "simd.py", *sorted((here.parent / "passes").glob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "duolux"), digest))
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, without the GIL, and keep the machine code on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    with suppress(RuntimeError):  # No folder is writable: compile on every start.
+        compiled.enable_caching()
+    numba.config.CACHE_DIR = previous
+    return cast(F, compiled)
+
+
+def inline(function: F) -> F:
+    """A helper that is compiled into the kernels that call it."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says why the first frame is slow."""
+
+    told = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.told and compiling.data["dispatcher"].__module__.startswith("duolux."):
+            self.told = True
+            log.warning("compiling kernels for this CPU; later runs load them from a cache")
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,116 @@
+"""Scalar float32 maths that vectorises: no calls, no tables, and selects in place of branches.
+
+A bare Python float in a kernel is a float64 and halves the vector, so constants go through `f32`.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from duolux.kernels.cpu.jit import inline
+from duolux.kernels.passes.image import BRIGHTEST
+
+f32: Any = np.float32
+i32: Any = np.int32
+u32: Any = np.uint32
+Scalar = Any
+
+_INFINITY_BITS = np.uint32(0x7F800000)
+_BRIGHTEST_BITS = np.float32(BRIGHTEST).view(np.uint32)
+_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
+
+
+def _reinterpret(source: Any, target: Any, llvm_type: Any) -> Any:
+    def typer(context: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, args: builder.bitcast(args[0], llvm_type)
+
+    return intrinsic(typer)
+
+
+bits = _reinterpret(types.float32, types.int32, ir.IntType(32))
+from_bits = _reinterpret(types.int32, types.float32, ir.FloatType())
+
+
+def _widen(context: Any) -> Any:
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        # llvmlite's own `add` accepts only the attributes that it knows.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+wide_vectors = intrinsic(_widen)
+"""Call it first in a kernel: LLVM otherwise keeps to 256 bits on a CPU that has 512."""
+
+
+@inline
+def larger(a: Scalar, b: Scalar) -> Scalar:
+    return a if a > b else b
+
+
+@inline
+def smaller(a: Scalar, b: Scalar) -> Scalar:
+    return a if a < b else b
+
+
+@inline
+def clamp(x: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    """NaN gives `low`."""
+    return smaller(larger(x, low), high)
+
+
+@inline
+def clean(light: Scalar) -> Scalar:
+    """NaN and negatives become 0, and +Inf `BRIGHTEST`. As unsigned bits, the first two top Inf."""
+    raw = u32(bits(light))
+    return from_bits(i32(u32(0) if raw > _INFINITY_BITS else smaller(raw, _BRIGHTEST_BITS)))
+
+
+@inline
+def log2(x: Scalar) -> Scalar:
+    """For x >= 0, within 3e-6; zero gives -127. A minimax polynomial on the mantissa."""
+    exponent = i32(i32(bits(x) - _ROOT_HALF_BITS) >> 23)
+    m = from_bits(i32(bits(x) - (exponent << 23))) - f32(1)
+    p = f32(0.47934802) + m * (f32(-0.36748999) + m * (f32(0.32215478) + m * f32(-0.20659164)))
+    return f32(exponent) + m * (f32(1.4427135) + m * (f32(-0.72113186) + m * p))
+
+
+@inline
+def exp2(x: Scalar) -> Scalar:
+    """For x < 127, within 3e-6 of the value; never less than 2^-125."""
+    x = larger(x, f32(-125))
+    whole = np.rint(x)
+    f = x - whole
+    p = f32(0.69312419) + f * (f32(0.24024099) + f * (f32(0.055906425) + f * f32(0.0095828529)))
+    return from_bits(i32(bits(f32(1) + f * p) + (i32(whole) << 23)))
+
+
+@inline
+def power(x: Scalar, exponent: Scalar) -> Scalar:
+    return exp2(exponent * log2(x))
+
+
+@inline
+def blend_row(image: Any, start: int, weights: Any, out: Any) -> None:
+    """out = Σ weights[k] × image[start + k], four rows to a sweep."""
+    whole = len(weights) // 4 * 4
+    if whole == 0:
+        out[:] = 0
+    for k in range(0, whole, 4):
+        a, b, c, d = (
+            image[start + k],
+            image[start + k + 1],
+            image[start + k + 2],
+            image[start + k + 3],
+        )
+        wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for x in range(len(out)):
+            out[x] = (out[x] if k else f32(0)) + wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
+    for k in range(whole, len(weights)):
+        row, weight = image[start + k], weights[k]
+        for x in range(len(out)):
+            out[x] += weight * row[x]

@@ -1,0 +1,44 @@
+"""What each kind of display supplies: its methods, and the optics behind its front panel."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Protocol
+
+from duolux.calibration.profile import Display
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.image import Backlight
+from duolux.kernels.passes.memory import Array
+
+
+class Method(Protocol):
+    """Chooses the rear modulator's codes. Made as `Method(display, backend, **options)`."""
+
+    def solve(self, light: Array, back: Array) -> None: ...
+
+    def reset(self) -> None:
+        """Forget earlier frames."""
+
+
+class Optics(Protocol):
+    """The light behind the front panel, from the rear modulator's codes alone."""
+
+    def __call__(self, back: Array) -> Backlight: ...
+
+
+@dataclass(frozen=True)
+class Family:
+    methods: Mapping[str, Callable[..., Method]]
+    """The first is the default."""
+    optics: Callable[[Display, Backend], Optics]
+    """Fast enough for every frame."""
+    exact_optics: Callable[[Display, Backend], Optics]
+    """For the emulator."""
+
+
+_PACKAGES = {"led": "led", "dual-layer": "dual", "projector": "projector"}
+
+
+def family_of(display: Display) -> Family:
+    family: Family = import_module(f"duolux.kernels.{_PACKAGES[display.kind]}").FAMILY
+    return family

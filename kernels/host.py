@@ -1,0 +1,71 @@
+"""Memory for the back ends that work on NumPy arrays."""
+
+import math
+import weakref
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+_CACHE_LINE = 64
+_SPARE_BUFFERS = 12
+
+
+class Recycler:
+    """Arrays that are the caller's to keep, and whose memory is used again once they are dropped.
+
+    Fresh pages for a 4K frame cost more to fault in than to fill.
+    """
+
+    def __init__(self) -> None:
+        self._spare: dict[int, deque[NDArray[np.uint8]]] = {}
+
+    def take(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        spare = self._spare.setdefault(size, deque(maxlen=_SPARE_BUFFERS))
+        try:
+            store = spare.pop()
+        except IndexError:
+            store = _aligned(size)
+        # Through a memoryview, so that views keep this array alive and not just the store.
+        array = np.frombuffer(store.data, dtype)
+        weakref.finalize(array, spare.append, store).atexit = False
+        return array.reshape(shape)
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    store = np.zeros(size + _CACHE_LINE, np.uint8)
+    skip = -store.ctypes.data % _CACHE_LINE
+    return store[skip : skip + size]
+
+
+class HostMemory:
+    def __init__(self) -> None:
+        self._recycler = Recycler()
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        return _aligned(math.prod(shape) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
+
+    def constant(self, values: NDArray[Any], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        array = self.zeros(np.shape(values), dtype)
+        array[...] = values
+        return array
+
+    def write(self, array: NDArray[Any], values: NDArray[Any] | float) -> None:
+        array[...] = values
+
+    def read(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array.copy()
+
+    def upload(self, frame: NDArray[Any]) -> NDArray[Any]:
+        return frame
+
+    def result(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        return self._recycler.take(shape, dtype)
+
+    def download(self, result: NDArray[Any]) -> NDArray[Any]:
+        return result
+
+    def steps(self, count: NDArray[np.int32], limit: int) -> range:
+        return range(min(int(count[0]), limit))

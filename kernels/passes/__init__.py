@@ -1,0 +1,19 @@
+"""The passes that a back end supplies, and what each must do.
+
+A pass reads and writes arrays in its back end's memory, allocates nothing of an image's size, and
+returns nothing. So an algorithm never waits for a result, and its launches are the same for every
+frame. Arrays are C-contiguous float32 unless a pass says otherwise. Arguments are checked above
+this layer, once. `kernels/reference` is the definition of each pass.
+"""
+
+from dataclasses import dataclass
+
+from duolux.kernels.passes.image import ImagePasses
+from duolux.kernels.passes.memory import Memory
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    memory: Memory
+    image: ImagePasses

@@ -1,0 +1,62 @@
+"""Passes on whole images, common to every kind of display.
+
+Light is (H, W, channels), and comes from outside: a pass that reads it takes NaN and negative
+values as 0, and anything above `BRIGHTEST`, +Inf included, as `BRIGHTEST`.
+"""
+
+from typing import NamedTuple, Protocol
+
+from duolux.kernels.passes.memory import Array
+
+BRIGHTEST = 1e12
+DARKEST = 1e-12
+NOISE_SIDE = 64
+CORRECTION_SIZE = 1024
+
+
+class Taps(NamedTuple):
+    """A banded matrix: output i is Σ weights[i, k] × input[start[i] + k], all inside the input."""
+
+    start: Array
+    """int32 (outputs,)."""
+    weights: Array
+    """(outputs, taps)."""
+
+
+class Backlight(NamedTuple):
+    """The light behind every pixel in cd/m², as full-width rows that are blended on the fly."""
+
+    plane: Array
+    rows: Taps
+
+
+class Encoder(NamedTuple):
+    """What turns a transmittance into a panel's codes."""
+
+    leak: float
+    gamma: float
+    top: int
+    gain: tuple[float, float, float]
+    """Each channel's light is multiplied by this, to cancel the backlight's tint."""
+    noise: Array
+    """(NOISE_SIDE, NOISE_SIDE) dither thresholds in [0, 1), tiled over the panel."""
+    correction: Array | None
+    """(3, CORRECTION_SIZE) codes at even steps of the power law's signal, for a measured panel."""
+
+
+class ImagePasses(Protocol):
+    def conform(self, light: Array, weights: tuple[float, float, float], out: Array) -> None:
+        """Three channels to one by `weights`, or one to three by repetition."""
+
+    def resample(self, image: Array, rows: Taps, columns: Taps, out: Array) -> None:
+        """A separable filter of a finite (H, W) or (H, W, channels) image."""
+
+    def front_panel(self, light: Array, backlight: Backlight, encoder: Encoder, out: Array) -> None:
+        """Blur correction: (H, W, 3) codes that pass `light` of the backlight.
+
+        Divide; scale a pixel that clips as a whole, to keep its hue; subtract the leak; invert the
+        response; dither. A grey panel's sub-pixel k has the threshold (noise + k) / 3.
+        """
+
+    def emit(self, front: Array, table: Array, backlight: Backlight, out: Array) -> None:
+        """The light that codes let through, by a (3, codes) table; grey sub-pixels average."""

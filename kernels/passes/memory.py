@@ -1,0 +1,39 @@
+"""Arrays in a back end's own memory."""
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array: TypeAlias = Any
+"""A back end's array. Algorithms may look at its `shape` and `dtype`, and at nothing else."""
+
+
+class Memory(Protocol):
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+        """A working array, made at set-up."""
+
+    def constant(self, values: NDArray[Any], dtype: DTypeLike = np.float32) -> Array:
+        """A copy of host values, made at set-up."""
+
+    def write(self, array: Array, values: NDArray[Any] | float) -> None:
+        """Overwrite a small array, between frames."""
+
+    def read(self, array: Array) -> NDArray[Any]:
+        """A host copy of a small array, between frames."""
+
+    def upload(self, frame: NDArray[Any] | Array) -> Array:
+        """A contiguous frame, read-only and valid for this frame. Own arrays pass through."""
+
+    def result(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """An array for this frame's passes to fill, and for `download` to take."""
+
+    def download(self, result: Array) -> NDArray[Any]:
+        """A filled result on the host, for the caller to keep."""
+
+    def steps(self, count: Array, limit: int) -> range:
+        """The steps to launch when an earlier pass decides that `count[0]` (int32) are needed.
+
+        A device cannot look without stalling, so it launches all `limit`, and the passes that
+        change state do nothing in the extra ones.
+        """

@@ -1,0 +1,13 @@
+"""The passes in plain NumPy: slow, obvious, and what the other back ends are tested against."""
+
+from duolux.kernels.host import HostMemory
+from duolux.kernels.passes import Backend
+from duolux.kernels.reference import image
+
+
+def create() -> Backend:
+    return Backend(
+        name="reference",
+        memory=HostMemory(),
+        image=image,
+    )

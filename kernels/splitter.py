@@ -1,0 +1,106 @@
+"""Light in, drive out."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from duolux.calibration.colour import luminance_weights
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import choose
+from duolux.calibration.profile import BT709, Display
+from duolux.kernels.backends import open_backend
+from duolux.kernels.dither import encoder
+from duolux.kernels.drive import Drive
+from duolux.kernels.family import family_of
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.stopwatch import Stopwatch
+
+
+class Split:
+    """The stages of a split, on one back end: back, backlight, front."""
+
+    def __init__(self, display: Display, method: str | None, backend: Backend) -> None:
+        family = family_of(display)
+        self.display, self.backend = display, backend
+        self.choice = choose(
+            method or next(iter(family.methods)), family.methods, f"{display.kind} method"
+        )
+        self.method = self.choice.target(display, backend, **self.choice.values)
+        self.stopwatch = Stopwatch()
+        self._optics = family.optics(display, backend)
+        self._encoder = encoder(backend.memory, display.front, display.tint)
+        self._weights = luminance_weights(display.primaries or BT709)
+        self._conformed = backend.memory.zeros(display.light_shape)
+
+    def __call__(self, light: Array) -> Drive:
+        """Split contiguous float32 (H, W, 1 or 3) light, on the host or in the back end."""
+        display, memory, image = self.display, self.backend.memory, self.backend.image
+        watch = self.stopwatch
+        watch.start()
+        light = memory.upload(light)
+        front = memory.result(display.front_shape, display.front.dtype)
+        back = memory.result(display.back_shape, display.rear.dtype)
+        if light.shape != display.light_shape:
+            image.conform(light, self._weights, self._conformed)
+            light = self._conformed
+        watch.lap("upload")
+        self.method.solve(light, back)
+        watch.lap("back")
+        backlight = self._optics(back)
+        watch.lap("backlight")
+        image.front_panel(light, backlight, self._encoder, front)
+        watch.lap("front")
+        drive = Drive(memory.download(front), memory.download(back))
+        watch.lap("download")
+        return drive
+
+
+class Splitter:
+    """Turns frames of light into drives for one display. Use it from one thread at a time.
+
+    `method` is `NAME[:key=value,...]`, or None for the display's default. `backend` is auto, cpu,
+    gl, cuda or reference.
+    """
+
+    def __init__(self, display: Display, method: str | None = None, backend: str = "auto") -> None:
+        if not isinstance(display, Display):
+            raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+        self._split = Split(display, method, open_backend(backend))
+
+    @property
+    def display(self) -> Display:
+        return self._split.display
+
+    @property
+    def method(self) -> str:
+        return str(self._split.choice)
+
+    @property
+    def backend(self) -> str:
+        """The back end in use; never `auto`."""
+        return self._split.backend.name
+
+    def split(self, light: ArrayLike) -> Drive:
+        """The drive for (H, W, 3), (H, W, 1) or (H, W) linear light in cd/m², at the panel's size.
+
+        Successive calls are video. NaN and negative values show as black, and +Inf as the peak.
+        """
+        return self._split(_checked_light(self.display, light))
+
+    def reset(self) -> None:
+        """Forget earlier frames."""
+        self._split.method.reset()
+
+
+def _checked_light(display: Display, light: ArrayLike) -> Array:
+    frame = np.asarray(light)
+    height, width, _ = display.light_shape
+    if frame.shape not in ((height, width), (height, width, 1), (height, width, 3)):
+        raise DuoluxError(
+            f"light has shape {frame.shape} but {display.name} needs ({height}, {width}, 3), "
+            f"({height}, {width}, 1) or ({height}, {width}); resize it to the panel"
+        )
+    if frame.dtype.kind not in "fiub":
+        raise DuoluxError(f"light holds {frame.dtype} values; give real numbers in cd/m2")
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(frame, np.float32).reshape(height, width, -1)
