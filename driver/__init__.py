@@ -1,0 +1,1 @@
+"""Sources, tone, the frame loop, outputs, control and the command line."""

@@ -1,0 +1,117 @@
+"""The `duolux` command."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from duolux.calibration.errors import DuoluxError
+
+# Each is a module in driver/commands, imported only when it is asked for.
+COMMANDS = {
+    "demo": "run the loop on a built-in scene, in a window or headless",
+    "run": "drive a display from a source",
+    "ctl": "control a running daemon",
+    "blank": "send black, with the LEDs off, to every output",
+    "split": "turn files into drives",
+    "info": "say how a file is read",
+    "displays": "list or describe displays",
+    "tonemap": "render a file for an ordinary screen or a named display",
+    "evaluate": "compare displays and methods on your images",
+    "study": "run a forced-choice detection experiment",
+    "calibrate": "measure a rig and write its profile",
+    "bench": "time each stage against the frame budget",
+    "doctor": "check back ends, monitors and depths",
+}
+log = logging.getLogger("duolux")
+
+
+class Parser(argparse.ArgumentParser):
+    """Every parser, at any depth, takes the common flags, and fails in one line."""
+
+    def __init__(self, **kwargs: object) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)  # type: ignore[arg-type]
+        for flag, text in (
+            ("--debug", "log everything, and show tracebacks"),
+            ("--quiet", "log only warnings and errors"),
+        ):
+            self.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
+
+
+def build_parser(commands: Sequence[str]) -> Parser:
+    """The parser, with the arguments of `commands` filled in."""
+    parser = Parser(prog="duolux", description="Drive or emulate a dual-modulation HDR display.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    choices = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = choices.add_parser(name, help=summary, description=summary)
+        if name in commands:
+            module = import_module(f"duolux.driver.commands.{name}")
+            command.description = module.__doc__
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = build_parser([word for word in words if not word.startswith("-")][:1])
+    args = parser.parse_args(words)
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"duolux {version('duolux')}")
+        return 0
+    if args.command is None:
+        parser.print_help()
+        return 2
+    debug = "debug" in args
+    _start_logging(logging.DEBUG if debug else logging.WARNING if "quiet" in args else logging.INFO)
+    try:
+        status: int = args.run(args) or 0
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if debug:
+            raise
+        log.error("%s", one_line(error))
+        return 1
+    return status
+
+
+def one_line(error: Exception) -> str:
+    if isinstance(error, DuoluxError):
+        text = str(error)
+    elif isinstance(error, OSError) and error.filename:
+        text = f"{error.filename}: {error.strerror}; check the path"
+    elif isinstance(error, MemoryError):
+        text = "out of memory; use a smaller input or display"
+    else:
+        text = f"unexpected {type(error).__name__}: {error}; run again with --debug to see where"
+    return " ".join(text.split())
+
+
+class _ToStderr(logging.Handler):
+    """Looks `sys.stderr` up each time, because a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
+        try:
+            print(f"duolux: {level}{self.format(record)}", file=sys.stderr, flush=True)
+        except (OSError, ValueError):
+            self.handleError(record)
+
+
+def _start_logging(level: int) -> None:
+    log.handlers = [_ToStderr()]
+    log.setLevel(level)

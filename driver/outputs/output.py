@@ -1,0 +1,68 @@
+"""What every output is given, and what it must do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.kernels.drive import Drive
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """One refresh."""
+
+    index: int
+    drive: Drive
+    target: NDArray[np.float32] | None = None
+    """The light that was asked for, if some output `wants_target`."""
+
+
+class Controls(Protocol):
+    """The running loop, as an interactive output sees it."""
+
+    def send(self, command: str, **arguments: object) -> None:
+        """Queue a control command. It applies between frames; a refusal shows in the status."""
+
+    def status(self) -> Mapping[str, Any]:
+        """What `duolux ctl status` reports."""
+
+
+class OutputLost(DuoluxError):
+    """The device has gone. The loop blanks the other modulator, and calls `recover`."""
+
+
+class Output(ABC):
+    """Made, used and closed on the main thread."""
+
+    modulators: frozenset[str] = frozenset()
+    """Which of "front" and "back" it drives; neither for an emulator or a recorder."""
+    paces = False
+    """Its `flip` waits for a refresh, wherever vsync works."""
+    wants_target = False
+
+    @abstractmethod
+    def draw(self, shown: Shown) -> None:
+        """Do the slow part, ahead of the refresh."""
+
+    def flip(self) -> None:  # noqa: B027
+        """Show what was drawn."""
+
+    def recover(self) -> bool:
+        """After OutputLost: try once, without waiting, to get the device back."""
+        return True
+
+    def retarget(self, display: Display) -> None:  # noqa: B027
+        """Take drives for another display from now on; or raise DuoluxError and change nothing."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the device. The loop has already sent it black."""
+
+
+Opener = Callable[[str, Display, Controls | None], Output]
+"""Opens `KIND:WHERE` from its WHERE, which may be empty."""

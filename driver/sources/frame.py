@@ -1,0 +1,81 @@
+"""What every source gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import BT709, Primaries
+
+Units = Literal["absolute", "relative", "sdr", "display"]
+"""What a pixel of 1 means.
+
+absolute: 1 cd/m². relative: nothing, until it is exposed. sdr: the white of an ordinary screen.
+display: 1 cd/m², already chosen for this display (patterns, radiographs), so no tone applies.
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """A video frame as its decoder left it, for a back end to turn into light."""
+
+    luma: NDArray[np.unsignedinteger[Any]]
+    """(H, stride) codes, of which each row's first `width` count."""
+    blue: NDArray[np.unsignedinteger[Any]]
+    red: NDArray[np.unsignedinteger[Any]]
+    width: int
+    subsampling: tuple[int, int]
+    """Luma samples to a chroma sample, across and down."""
+    siting: tuple[float, float]
+    """Where the first chroma sample lies, in luma samples, across and down."""
+    bits: int
+    full_range: bool
+    luma_weights: tuple[float, float]
+    """The matrix's Kr and Kb."""
+    transfer: str
+    """A name from `calibration.transfer`."""
+    quarter_turns: int = 0
+    """Anticlockwise, to stand the picture upright."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    pixels: NDArray[np.float32] | Planes
+    """Linear, contiguous (H, W, 3) or (H, W, 1) of any size and any values; or video planes."""
+    units: Units
+    primaries: Primaries | None = BT709
+    """None for the display's own."""
+    peak_cd_m2: float | None = None
+    """The brightest that the content gets, where it says so."""
+    time_s: float | None = None
+    """When it is due, from the start of the source; None for the next refresh."""
+    on_presented: Callable[[float], None] | None = None
+    """Called with the monotonic time at which it first reached the outputs."""
+
+
+class BadFrame(DuoluxError):
+    """One frame could not be read; the next may be."""
+
+
+class Source(ABC):
+    description: str
+    """One line that says how it is read."""
+    still = False
+    """It has one picture. A loop keeps showing that after the source ends."""
+    live = False
+    """Frames come at a producer's pace, and `read` gives the newest."""
+    frame_count: int | None = None
+
+    @abstractmethod
+    def read(self) -> Frame | None:
+        """The next frame, which stays valid; None at the end.
+
+        A live source raises TimeoutError after a tenth of a second with nothing new.
+        """
+
+    def close(self) -> None:  # noqa: B027
+        """Release files and devices."""
