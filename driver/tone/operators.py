@@ -1,0 +1,43 @@
+"""The table behind `--tone`, and the curve of a global operator."""
+
+import pkgutil
+from importlib import import_module
+
+import numpy as np
+
+from duolux.calibration.limits import Range
+from duolux.calibration.options import Choice, choose
+from duolux.calibration.response import Floats
+from duolux.driver import tone as package
+from duolux.driver.tone.histogram import Histogram
+from duolux.driver.tone.registry import CURVES, LOCALS, Operator
+
+Tone = Choice[Operator]
+ASSUMED_KEY_CD_M2 = 50.0
+"""The geometric mean given to a scene that has no units: that of a lit room."""
+
+
+def operators() -> dict[str, Operator]:
+    """Every operator by name, the global ones first."""
+    for module in pkgutil.iter_modules(package.__path__):
+        import_module(f"{package.__name__}.{module.name}")
+    return dict(sorted(CURVES.items()) + sorted(LOCALS.items()))
+
+
+def choose_tone(text: str) -> Tone:
+    return choose(text, operators(), "tone")
+
+
+def is_local(tone: Tone) -> bool:
+    return tone.name in LOCALS
+
+
+def tone_curve(
+    tone: Tone, luminance: Floats, scene: Histogram, target: Range, relative: bool = False
+) -> Floats:
+    """What the display shows for each `luminance`, all of which are above zero."""
+    if relative:
+        gain = ASSUMED_KEY_CD_M2 / scene.key
+        luminance, scene = luminance * gain, scene.scaled(gain)
+    shown: Floats = tone.target(luminance, scene, target, **tone.values)
+    return np.minimum(np.maximum(shown, target.black_cd_m2), target.peak_cd_m2)
