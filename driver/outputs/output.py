@@ -18,6 +18,7 @@ class Shown:
     """One refresh."""
 
     index: int
+    """Goes up by one for each new picture, and stays while a picture is held."""
     drive: Drive
     target: NDArray[np.float32] | None = None
     """The light that was asked for, if some output `wants_target`."""
@@ -45,6 +46,8 @@ class Output(ABC):
     paces = False
     """Its `flip` waits for a refresh, wherever vsync works."""
     wants_target = False
+    lossless = False
+    """It must get every frame: the loop runs late rather than drop one."""
 
     @abstractmethod
     def draw(self, shown: Shown) -> None:
@@ -59,6 +62,10 @@ class Output(ABC):
 
     def retarget(self, display: Display) -> None:  # noqa: B027
         """Take drives for another display from now on; or raise DuoluxError and change nothing."""
+
+    def report(self) -> Mapping[str, Any]:
+        """Its own figures, for the status. Called from any thread."""
+        return {}
 
     def close(self) -> None:  # noqa: B027
         """Release the device. The loop has already sent it black."""
