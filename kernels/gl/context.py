@@ -1,0 +1,236 @@
+"""OpenGL contexts: windows through GLFW, and headless ones through EGL.
+
+Every `Window` shares its buffers, textures and programs with every other, so a hidden one can
+compute on another thread what a visible one shows. A `Headless` context needs no screen, and can
+share only with its own kind.
+"""
+
+import ctypes
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import glfw
+from OpenGL import GL
+
+from duolux.calibration.errors import DuoluxError
+
+Version = tuple[int, int]
+DRAWING: Version = (3, 3)
+COMPUTE: Version = (4, 3)
+_EGL_PLATFORM_DEVICE, _EGL_PLATFORM_SURFACELESS = 0x313F, 0x31DD
+_MAX_DEVICES = 16
+_thread = threading.local()
+log = logging.getLogger(__name__)
+
+
+class Context(ABC):
+    """A core-profile context. It is current, on the thread that made it, from the start."""
+
+    def make_current(self) -> None:
+        previous = getattr(_thread, "context", None)
+        if previous is self:
+            return
+        if previous is not None and type(previous) is not type(self):
+            previous.release()  # GLX and EGL each refuse a thread that the other holds.
+        self._attach()
+        _thread.context = self
+
+    def release(self) -> None:
+        """Leave this thread, so that another can make it current."""
+        if getattr(_thread, "context", None) is self:
+            self._detach()
+            _thread.context = None
+
+    def describe(self) -> dict[str, str]:
+        self.make_current()
+        names = {"renderer": GL.GL_RENDERER, "version": GL.GL_VERSION}
+        return {key: GL.glGetString(name).decode() for key, name in names.items()}
+
+    def _begin(self) -> None:
+        self.make_current()
+        # Our shaders fetch their own vertices, but the core profile insists on a vertex array.
+        GL.glBindVertexArray(GL.glGenVertexArrays(1))
+        GL.glDisable(GL.GL_DITHER)
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _attach(self) -> None: ...
+
+    @abstractmethod
+    def _detach(self) -> None: ...
+
+
+def connect() -> None:
+    """Reach the window system, from the main thread. The connection lasts as long as the process.
+
+    Ending it would make GLFW put back whichever gamma ramps it happened to see first.
+    """
+    glfw.set_error_callback(lambda _, text: log.debug("GLFW: %s", text.decode(errors="replace")))
+    if not glfw.init():
+        raise DuoluxError(
+            f"no screen: {_glfw_error()}; set DISPLAY to a running X server, or use "
+            "--output headless"
+        )
+
+
+def disconnect() -> None:
+    """With every window closed, let the window system go, so that another can be reached."""
+    _share_group.cache_clear()
+    glfw.terminate()
+
+
+def _glfw_error() -> str:
+    return (glfw.get_error()[1] or b"no reason given").decode(errors="replace")
+
+
+def _create_window(
+    title: str, size: tuple[int, int], version: Version, hints: Mapping[int, int], share: Any
+) -> Any:
+    glfw.default_window_hints()
+    for hint, value in {
+        glfw.CONTEXT_VERSION_MAJOR: version[0],
+        glfw.CONTEXT_VERSION_MINOR: version[1],
+        glfw.OPENGL_PROFILE: glfw.OPENGL_CORE_PROFILE,
+        glfw.OPENGL_FORWARD_COMPAT: True,
+        glfw.VISIBLE: False,
+        glfw.ALPHA_BITS: 0,
+        glfw.DEPTH_BITS: 0,
+        glfw.STENCIL_BITS: 0,
+        **hints,
+    }.items():
+        glfw.window_hint(hint, value)
+    for hint in (glfw.X11_CLASS_NAME, glfw.X11_INSTANCE_NAME):
+        glfw.window_hint_string(hint, "duolux")
+    if handle := glfw.create_window(*size, title, None, share):
+        return handle
+    raise DuoluxError(
+        f"no window with OpenGL {version[0]}.{version[1]}: {_glfw_error()}; "
+        "install the graphics driver, or Mesa"
+    )
+
+
+@cache
+def _share_group() -> Any:
+    """A window that is never shown or current, so that others can come and go in any order."""
+    return _create_window("", (1, 1), DRAWING, {}, None)
+
+
+class Window(Context):
+    """A GLFW window, hidden until it is shown. Make it and close it on the main thread."""
+
+    def __init__(
+        self,
+        title: str = "",
+        size: tuple[int, int] = (1, 1),
+        version: Version = DRAWING,
+        hints: Mapping[int, int] | None = None,
+    ) -> None:
+        connect()
+        previous = getattr(_thread, "context", None)
+        if previous is not None:
+            previous.release()  # GLFW makes the new context current to inspect it.
+        self.handle = _create_window(title, size, version, hints or {}, _share_group())
+        self._begin()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """In the screen's own pixels, whatever the desktop's scaling."""
+        width, height = glfw.get_framebuffer_size(self.handle)
+        return width, height
+
+    @property
+    def bits(self) -> int:
+        """What each channel really has: a request for more is cut down without a word."""
+        self.make_current()
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, 0)
+        size = GL.glGetFramebufferAttachmentParameteriv(
+            GL.GL_FRAMEBUFFER, GL.GL_BACK_LEFT, GL.GL_FRAMEBUFFER_ATTACHMENT_RED_SIZE
+        )
+        return int(size)
+
+    def close(self) -> None:
+        self.release()
+        glfw.destroy_window(self.handle)
+
+    def _attach(self) -> None:
+        glfw.make_context_current(self.handle)
+
+    def _detach(self) -> None:
+        glfw.make_context_current(None)
+
+
+class Headless(Context):
+    """A context with no window, on the first EGL device that gives `version`."""
+
+    def __init__(self, version: Version = DRAWING, share: "Headless | None" = None) -> None:
+        try:
+            from OpenGL import EGL
+
+            displays = [share._display] if share else _egl_displays(EGL)
+        except (ImportError, AttributeError, OSError, GL.error.Error) as error:
+            raise DuoluxError(f"no EGL: {error}; install libegl1 and a driver for it") from error
+        self._egl = EGL
+        for display in displays:
+            try:
+                self._handle: Any = _egl_context(EGL, display, version, share and share._handle)
+            except GL.error.Error as error:
+                log.debug("EGL: %s", " ".join(str(error).split()))
+                continue
+            self._display: Any = display
+            self._begin()
+            return
+        raise DuoluxError(
+            f"no EGL device gives OpenGL {version[0]}.{version[1]}; "
+            "install the graphics driver, or Mesa"
+        )
+
+    def close(self) -> None:
+        self.release()
+        self._egl.eglDestroyContext(self._display, self._handle)
+
+    def _attach(self) -> None:
+        self._use(self._handle)
+
+    def _detach(self) -> None:
+        self._use(self._egl.EGL_NO_CONTEXT)
+
+    def _use(self, handle: Any) -> None:
+        egl = self._egl
+        egl.eglBindAPI(egl.EGL_OPENGL_API)  # Each thread starts with OpenGL ES.
+        egl.eglMakeCurrent(self._display, egl.EGL_NO_SURFACE, egl.EGL_NO_SURFACE, handle)
+
+
+def _egl_displays(egl: Any) -> list[Any]:
+    """Each device, GPUs before software, and then Mesa's surfaceless platform."""
+    from OpenGL.EGL.EXT.device_enumeration import eglQueryDevicesEXT
+    from OpenGL.EGL.EXT.platform_base import eglGetPlatformDisplayEXT
+
+    devices, count = (egl.EGLDeviceEXT * _MAX_DEVICES)(), egl.EGLint()
+    eglQueryDevicesEXT(_MAX_DEVICES, devices, ctypes.byref(count))
+    displays = [
+        eglGetPlatformDisplayEXT(_EGL_PLATFORM_DEVICE, device, None)
+        for device in devices[: count.value]
+    ]
+    return displays or [eglGetPlatformDisplayEXT(_EGL_PLATFORM_SURFACELESS, None, None)]
+
+
+def _egl_context(egl: Any, display: Any, version: Version, share: Any) -> Any:
+    def attributes(*pairs: int) -> Any:
+        return (egl.EGLint * (len(pairs) + 1))(*pairs, egl.EGL_NONE)
+
+    egl.eglInitialize(display, None, None)
+    egl.eglBindAPI(egl.EGL_OPENGL_API)
+    config, count = egl.EGLConfig(), egl.EGLint()
+    wanted = attributes(egl.EGL_RENDERABLE_TYPE, egl.EGL_OPENGL_BIT, egl.EGL_SURFACE_TYPE, 0)
+    egl.eglChooseConfig(display, wanted, ctypes.byref(config), 1, ctypes.byref(count))
+    profile = attributes(
+        *(egl.EGL_CONTEXT_MAJOR_VERSION, version[0], egl.EGL_CONTEXT_MINOR_VERSION, version[1]),
+        *(egl.EGL_CONTEXT_OPENGL_PROFILE_MASK, egl.EGL_CONTEXT_OPENGL_CORE_PROFILE_BIT),
+    )
+    return egl.eglCreateContext(display, config, share or egl.EGL_NO_CONTEXT, profile)
