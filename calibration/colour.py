@@ -1,9 +1,31 @@
 """Linear RGB spaces, from the chromaticities of their primaries."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from duolux.calibration.profile import Primaries
+from duolux.calibration.profile import BT709, Primaries
 from duolux.calibration.response import Floats
+
+D65 = BT709[3]
+EQUAL_ENERGY = (1 / 3, 1 / 3)
+BT2020: Primaries = ((0.708, 0.292), (0.170, 0.797), (0.131, 0.046), D65)
+XYZ: Primaries = ((1.0, 0.0), (0.0, 1.0), (0.0, 0.0), EQUAL_ENERGY)
+PRIMARIES: dict[str, Primaries] = {
+    "bt709": BT709,
+    "bt2020": BT2020,
+    "p3": ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060), D65),
+    "dci-p3": ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060), (0.314, 0.351)),
+    "adobe-rgb": ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06), D65),
+    "bt601-525": ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070), D65),
+    "bt601-625": ((0.64, 0.33), (0.29, 0.60), (0.15, 0.06), D65),
+    "aces": ((0.7347, 0.2653), (0.0, 1.0), (0.0001, -0.077), (0.32168, 0.33767)),
+    "acescg": ((0.713, 0.293), (0.165, 0.830), (0.128, 0.044), (0.32168, 0.33767)),
+    "xyz": XYZ,
+}
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
 
 
 def rgb_to_xyz(primaries: Primaries) -> Floats:
@@ -16,3 +38,48 @@ def rgb_to_xyz(primaries: Primaries) -> Floats:
 def luminance_weights(primaries: Primaries) -> tuple[float, float, float]:
     red, green, blue = rgb_to_xyz(primaries)[1].tolist()
     return red, green, blue
+
+
+def adaptation(source: Floats, target: Floats) -> Floats:
+    """The Bradford transform of XYZ that takes one white, given as XYZ, to another."""
+    gains = (_BRADFORD @ target) / (_BRADFORD @ source)
+    return np.linalg.inv(_BRADFORD) @ (gains[:, None] * _BRADFORD)
+
+
+def conversion(source: Primaries, target: Primaries) -> Floats:
+    """The matrix from one linear RGB to another, which takes white to white.
+
+    XYZ is a measurement and has no white of its own, so it is converted without adaptation.
+    """
+    if source == target:
+        return np.eye(3)
+    to_xyz, from_target = rgb_to_xyz(source), rgb_to_xyz(target)
+    if XYZ not in (source, target):
+        to_xyz = adaptation(to_xyz.sum(axis=1), from_target.sum(axis=1)) @ to_xyz
+    return np.linalg.inv(from_target) @ to_xyz
+
+
+def recognised(xy: Sequence[float]) -> Primaries | None:
+    """Eight coordinates from a file as primaries, or None if they span no space.
+
+    Files round their coordinates, so those close to a named set become that set.
+    """
+    points = np.array(xy, float)
+    if points.size != 8 or not np.all(np.abs(points) < 100):
+        return None
+    points = points.reshape(4, 2)
+    for known in PRIMARIES.values():
+        if np.abs(points - known).max() < 3e-4:
+            return known
+    corners = np.vstack([points.T, np.ones(4)])
+    if abs(np.linalg.det(corners[:, :3])) < 1e-6 or points[3, 1] <= 0:
+        return None
+    if np.linalg.solve(corners[:, :3], corners[:, 3]).min() <= 0:
+        return None
+    red, green, blue, white = ((x, y) for x, y in points.tolist())
+    return red, green, blue, white
+
+
+def primaries_name(primaries: Primaries) -> str:
+    names = (name for name, known in PRIMARIES.items() if known == primaries)
+    return next(names, " ".join(f"({x:.4g}, {y:.4g})" for x, y in primaries))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.profile import BT709, Primaries
+from duolux.driver.sources.reading import Reading
 
 Units = Literal["absolute", "relative", "sdr", "display"]
 """What a pixel of 1 means.
@@ -37,7 +38,7 @@ class Planes:
     luma_weights: tuple[float, float]
     """The matrix's Kr and Kb."""
     transfer: str
-    """A name from `calibration.transfer`."""
+    """A name from `calibration.transfer`. HLG is rendered for the frame's `peak_cd_m2`."""
     quarter_turns: int = 0
     """Anticlockwise, to stand the picture upright."""
 
@@ -55,6 +56,17 @@ class Frame:
     """When it is due, from the start of the source; None for the next refresh."""
     on_presented: Callable[[float], None] | None = None
     """Called with the monotonic time at which it first reached the outputs."""
+    pixel_aspect: float = 1.0
+    """A pixel's width over its height, once the picture is upright."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height, upright."""
+        pixels = self.pixels
+        if not isinstance(pixels, Planes):
+            return pixels.shape[1], pixels.shape[0]
+        width, height = pixels.width, len(pixels.luma)
+        return (height, width) if pixels.quarter_turns % 2 else (width, height)
 
 
 class BadFrame(DuoluxError):
@@ -69,6 +81,8 @@ class Source(ABC):
     live = False
     """Frames come at a producer's pace, and `read` gives the newest."""
     frame_count: int | None = None
+    fps: float | None = None
+    """The nominal rate, where it has one."""
 
     @abstractmethod
     def read(self) -> Frame | None:
@@ -76,6 +90,13 @@ class Source(ABC):
 
         A live source raises TimeoutError after a tenth of a second with nothing new.
         """
+
+    def adjust(self, reading: Reading) -> Frame | None:
+        """Take a new window, level, curve or ambient light, from any thread.
+
+        Returns the latest frame as it now looks, or None if these mean nothing to the source.
+        """
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Release files and devices."""

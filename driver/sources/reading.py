@@ -1,0 +1,58 @@
+"""What users can say about how a source is read."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from duolux.driver.settings import Settings
+
+Transfer = Literal["pq", "hlg", "srgb", "bt1886", "gamma22", "gamma28", "linear"]
+PrimariesName = Literal[
+    "bt709", "bt2020", "p3", "dci-p3", "adobe-rgb", "bt601-525", "bt601-625", "aces", "acescg", "xyz"
+]  # fmt: skip
+Matrix = Literal["bt601", "bt709", "bt2020"]
+CodeRange = Literal["limited", "full"]
+Curve = Literal["gsdf", "barten", "blackwell", "ferwerda"]
+
+LIVE = ("window", "level", "curve", "ambient")
+"""The fields that `Source.adjust` takes while a source plays."""
+
+
+class Reading(Settings, frozen=True):
+    """None leaves a thing as the file has it."""
+
+    fps: Annotated[
+        Annotated[float, Meta(ge=0.001, le=1000)] | None,
+        Meta(title="HZ", description="frames a second, in place of the source's own timing"),
+    ] = None
+    loop: Annotated[bool, Meta(description="start again at the end")] = False
+    transfer: Annotated[
+        Transfer | None,
+        Meta(title="T", description="pq, hlg, srgb, bt1886, gamma22, gamma28 or linear"),
+    ] = None
+    primaries: Annotated[
+        PrimariesName | None,
+        Meta(title="P", description="bt709, bt2020, p3, aces, acescg, xyz and others"),
+    ] = None
+    matrix: Annotated[
+        Matrix | None, Meta(title="M", description="of Y'CbCr video: bt601, bt709 or bt2020")
+    ] = None
+    range: Annotated[
+        CodeRange | None, Meta(title="R", description="of the codes: limited or full")
+    ] = None
+    window: Annotated[
+        Annotated[float, Meta(gt=0, le=1e30)] | None,
+        Meta(title="WIDTH", description="DICOM window width, in modality units"),
+    ] = None
+    level: Annotated[
+        Annotated[float, Meta(ge=-1e30, le=1e30)] | None,
+        Meta(title="CENTRE", description="DICOM window centre, in modality units"),
+    ] = None
+    curve: Annotated[
+        Curve,
+        Meta(title="C", description="DICOM display function: gsdf, barten, blackwell or ferwerda"),
+    ] = "gsdf"
+    ambient: Annotated[
+        float,
+        Meta(ge=0, le=1000, title="CD_M2", description="room light off the screen, for DICOM"),
+    ] = 0.0

@@ -1,0 +1,107 @@
+"""Folders and numbered files, played in natural order."""
+
+import fnmatch
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import structs
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.sources.clip import Clip
+from duolux.driver.sources.formats import format_of, open_file
+from duolux.driver.sources.frame import BadFrame, Frame, Source
+from duolux.driver.sources.reading import Reading
+
+_NUMBER = re.compile(r"%\d*d|#+")
+
+
+def is_pattern(path: Path) -> bool:
+    return bool(_NUMBER.search(path.name) or set("*?") & set(path.name))
+
+
+def natural_key(path: Path) -> tuple[list[int | str], str]:
+    """Sorts frame9 before frame10, whatever the case."""
+    pieces = re.split(r"(\d+)", path.name.casefold())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], path.name
+
+
+def members(path: Path) -> list[Path]:
+    """The pictures in a folder, or those that match a pattern, in order."""
+    folder = path if path.is_dir() else path.parent
+    try:
+        files = [each for each in folder.iterdir() if each.name[0] != "." and not each.is_dir()]
+    except OSError as error:
+        raise DuoluxError(f"{folder}: {error.strerror}; check the path") from error
+    if folder != path:
+        files = [each for each in files if _matches(each.name, path.name)]
+    # A damaged frame is known by its neighbours' suffix, so that it is counted and not missed.
+    by_suffix = defaultdict(list)
+    for each in files:
+        if each.name != "DICOMDIR":
+            by_suffix[each.suffix.lower()].append(each)
+    groups = (group for group in by_suffix.values() if any(map(_is_picture, group)))
+    return sorted((each for group in groups for each in group), key=natural_key)
+
+
+def _matches(name: str, pattern: str) -> bool:
+    if _NUMBER.search(pattern):
+        return bool(re.fullmatch(r"\d+".join(map(re.escape, _NUMBER.split(pattern))), name))
+    return fnmatch.fnmatchcase(name, pattern)
+
+
+def _is_picture(path: Path) -> bool:
+    try:
+        return format_of(path) != "video"
+    except DuoluxError:
+        return False
+
+
+def open_sequence(path: Path, reading: Reading, display: Display | None) -> Source:
+    files = members(path)
+    if not files:
+        raise DuoluxError(f"{path}: no pictures found; check the path, or name a video by itself")
+    if len(files) == 1:
+        return open_file(files[0], reading, display)
+    return Sequence(files, reading, display)
+
+
+class Sequence(Clip):
+    """Opens one file at a time."""
+
+    def __init__(self, files: list[Path], reading: Reading, display: Display | None) -> None:
+        self._files, self._reading, self._display = files, reading, display
+        with closing(self._first_readable()) as first:
+            super().__init__(reading, len(files) if first.still else None)
+            self.description = f"{len(files)} files at {self.fps:g} fps; {first.description}"
+        self._current = first
+
+    def frames(self) -> Iterator[Frame | BadFrame]:
+        for path in self._files:
+            try:
+                with closing(self._open(path)) as source:
+                    self._current = source
+                    for frame in iter(source.read, None):
+                        yield replace(frame, time_s=None)
+            except DuoluxError as error:
+                yield BadFrame(str(error))
+
+    def adjust(self, reading: Reading) -> Frame | None:
+        self._reading = reading
+        return self._current.adjust(reading)
+
+    def _open(self, path: Path) -> Source:
+        return open_file(path, structs.replace(self._reading, loop=False), self._display)
+
+    def _first_readable(self) -> Source:
+        failure = None
+        for path in self._files:
+            try:
+                return self._open(path)
+            except DuoluxError as error:
+                failure = failure or error
+        raise DuoluxError(f"none of {len(self._files)} files can be read; {failure}")

@@ -1,0 +1,1 @@
+"""Readers of single pictures. Each is `read_FORMAT(path) -> Picture`."""

@@ -1,0 +1,172 @@
+"""OpenEXR. OpenImageIO reads only the channels needed; subsampled ones take OpenEXR itself."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from duolux.calibration.colour import luminance_weights, recognised
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import BT709, Primaries
+from duolux.driver.sources.decoding import Damaged, check_size, muted
+from duolux.driver.sources.picture import Encoding, Picture, Samples
+from duolux.driver.sources.stills.oiio import opened, read_channels, utf8_name
+
+
+@dataclass(frozen=True)
+class Window:
+    x: int
+    y: int
+    width: int
+    height: int
+
+    def __post_init__(self) -> None:
+        check_size(self.width, self.height)
+
+
+def read_openexr(path: Path) -> Picture:
+    """Colour is stored multiplied by alpha, so leaving alpha out lays it over black."""
+    try:
+        with opened(path) as image:
+            return _read_rgb(image)
+    except Damaged as error:
+        if "subsampled" not in str(error).lower():
+            raise
+    return _read_luminance_chroma(path)
+
+
+def _read_rgb(image: Any) -> Picture:
+    parts = []
+    while image.seek_subimage(len(parts), 0):
+        parts.append(image.spec())
+    flat = [index for index, spec in enumerate(parts) if not spec.deep]
+    if not flat:
+        raise DuoluxError("it holds only deep data; flatten it")
+    part = min(flat, key=lambda index: _colour_channels(parts[index].channelnames)[0])
+    spec = parts[part]
+    _, names = _colour_channels(spec.channelnames)
+    data = Window(spec.x, spec.y, spec.width, spec.height)
+    display = Window(spec.full_x, spec.full_y, spec.full_width, spec.full_height)
+    image.seek_subimage(part, 0)
+    indices = [spec.channelnames.index(name) for name in names]
+    samples = _gather(image, indices)
+    attributes = {each.name: each.value for each in spec.extra_attribs}
+    attributes["pixelAspectRatio"] = attributes.get("PixelAspectRatio", 1.0)
+    notes = [f"part {part + 1} of {len(parts)}"] if len(parts) > 1 else []
+    notes.append(f"channels {' '.join(names)}")
+    if names == ["Y", "RY", "BY"]:
+        samples = _from_chroma(samples[..., 0], samples[..., 1], samples[..., 2], attributes)
+    elif len(names) == 2:
+        samples = _with_missing_black(samples, names)
+    return _picture(samples, data, display, attributes, notes)
+
+
+def _colour_channels(names: Sequence[str]) -> tuple[int, list[str]]:
+    """The channels that make the picture, after a rank: the lower, the surer."""
+    layers = sorted(dict.fromkeys(name[: name.rfind(".") + 1] for name in names), key=bool)
+    spelt = {name.lower(): name for name in names}
+    sets = (("r", "g", "b"), ("y", "ry", "by"), ("y",), ("r", "g"), ("r", "b"), ("g", "b"))
+    for layer in layers:
+        for channels in sets:
+            wanted = [layer.lower() + channel for channel in channels]
+            # In a layer, Y beside X is a coordinate.
+            if set(wanted) <= set(spelt) and not (layer and f"{layer.lower()}x" in spelt):
+                return int(bool(layer)), [spelt[name] for name in wanted]
+    return 2, [names[0]]
+
+
+def _gather(image: Any, indices: list[int]) -> Samples:
+    first, count = indices[0], len(indices)
+    if indices == list(range(first, first + count)):
+        return read_channels(image, first, first + count, "float")
+    return np.dstack([read_channels(image, index, index + 1, "float") for index in indices])
+
+
+def _with_missing_black(samples: Samples, names: list[str]) -> Samples:
+    rgb = np.zeros((*samples.shape[:2], 3), np.float32)
+    rgb[..., ["rgb".index(name[-1].lower()) for name in names]] = samples
+    return rgb
+
+
+def _read_luminance_chroma(path: Path) -> Picture:
+    import OpenEXR
+
+    with muted(), utf8_name(path) as name:
+        parts = OpenEXR.File(name, header_only=True).parts
+        windows = [_window(part.header["dataWindow"]) for part in parts]
+        # This library reads every channel of every part, so all of them count.
+        rows = (w.height * len(p.header["channels"]) for w, p in zip(windows, parts, strict=True))
+        check_size(max(window.width for window in windows), math.ceil(sum(rows) / 4))
+        parts = OpenEXR.File(name, separate_channels=True).parts
+    if not parts:
+        raise Damaged("pixels are missing")
+    header, channels, data = parts[0].header, parts[0].channels, windows[0]
+    if not {"Y", "RY", "BY"} <= set(channels):
+        raise DuoluxError("its subsampled channels are not Y, RY and BY; save it as RGB")
+    y, ry, by = (_upsampled(channels[name], data) for name in ("Y", "RY", "BY"))
+    samples = _from_chroma(y, ry, by, header)
+    return _picture(samples, data, _window(header["displayWindow"]), header, ["luminance/chroma"])
+
+
+def _window(corners: Any) -> Window:
+    (left, top), (right, bottom) = (map(int, corner) for corner in corners)
+    return Window(left, top, right - left + 1, bottom - top + 1)
+
+
+def _upsampled(channel: Any, data: Window) -> Samples:
+    """Linear interpolation. A sample lies on the first pixel that it covers."""
+    plane: Samples = channel.pixels.astype(np.float32)
+    for step, size in ((channel.ySampling, data.height), (channel.xSampling, data.width)):
+        before, offset = np.divmod(np.arange(size), step)
+        after = np.minimum(before + (offset > 0), len(plane) - 1)
+        share = (offset / step).astype(np.float32)[:, None]
+        with np.errstate(invalid="ignore"):
+            plane = (plane[before] * (1 - share) + plane[after] * share).T
+    return plane
+
+
+def _from_chroma(y: Samples, ry: Samples, by: Samples, attributes: dict[str, Any]) -> Samples:
+    """RY is (R - Y) / Y, and BY likewise."""
+    for_red, for_green, for_blue = luminance_weights(_primaries(attributes))
+    with np.errstate(all="ignore"):
+        red, blue = (ry + 1) * y, (by + 1) * y
+        return np.dstack([red, (y - for_red * red - for_blue * blue) / for_green, blue])
+
+
+def _primaries(attributes: dict[str, Any]) -> Primaries:
+    return recognised(attributes.get("chromaticities", ())) or BT709
+
+
+def _picture(
+    samples: Samples, data: Window, display: Window, attributes: dict[str, Any], notes: list[str]
+) -> Picture:
+    if data != display:
+        samples = _placed(samples, data, display)
+        notes.append(f"{data.width}x{data.height} of data in the display window")
+    white_cd_m2 = float(attributes.get("whiteLuminance", 0))
+    absolute = 0 < white_cd_m2 < math.inf
+    if absolute:
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples *= white_cd_m2
+        notes.append(f"whiteLuminance {white_cd_m2:g}")
+    return Picture(
+        samples,
+        Encoding("linear", _primaries(attributes)),
+        "absolute" if absolute else "relative",
+        tuple(notes),
+        pixel_aspect=float(attributes["pixelAspectRatio"]),
+    )
+
+
+def _placed(samples: Samples, data: Window, display: Window) -> Samples:
+    """The display window, black where there are no data."""
+    canvas = np.zeros((display.height, display.width, samples.shape[2]), np.float32)
+    across, down = data.x - display.x, data.y - display.y
+    target = canvas[max(down, 0) :, max(across, 0) :]
+    source = samples[max(-down, 0) :, max(-across, 0) :]
+    height, width = np.minimum(target.shape[:2], source.shape[:2])
+    target[:height, :width] = source[:height, :width]
+    return canvas

@@ -1,0 +1,47 @@
+"""OpenImageIO, which reports a failure by returning None, with exceptions instead."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import OpenImageIO
+
+from duolux.driver.sources.decoding import Damaged, check_size
+from duolux.driver.sources.picture import Samples
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    config = OpenImageIO.ImageSpec()
+    # Its own multiplication by alpha would work on codes, not on light.
+    config.attribute("oiio:UnassociatedAlpha", 1)
+    with utf8_name(path) as name:
+        image = OpenImageIO.ImageInput.open(name, config)
+        if image is None:
+            raise Damaged(OpenImageIO.geterror())
+        try:
+            yield image
+        finally:
+            image.close()
+            # An error that nobody has fetched is printed when the process ends.
+            image.geterror()
+            OpenImageIO.geterror()
+
+
+@contextmanager
+def utf8_name(path: Path) -> Iterator[str]:
+    """The file by a name that C++ bindings accept, which a Latin-1 name is not."""
+    with path.open("rb") as file:
+        yield str(path) if str(path).isprintable() else f"/dev/fd/{file.fileno()}"
+
+
+def read_channels(image: Any, first: int, stop: int, dtype: str) -> Samples:
+    """(H, W, channels) of the current part, at full resolution."""
+    spec = image.spec()
+    check_size(spec.width, spec.height * spec.depth)
+    check_size(max(spec.tile_width, 1), max(spec.tile_height, 1))
+    samples: Samples | None = image.read_image(image.current_subimage(), 0, first, stop, dtype)
+    if samples is None:
+        raise Damaged(image.geterror())
+    return samples.reshape(spec.height, spec.width, stop - first)
