@@ -1,6 +1,6 @@
 """The passes in Numba, tuned for two cores and wide vectors."""
 
-from duolux.kernels.cpu import image
+from duolux.kernels.cpu import image, prepare, rear
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
 
@@ -10,4 +10,6 @@ def create() -> Backend:
         name="cpu",
         memory=HostMemory(),
         image=image,
+        prepare=prepare,
+        rear=rear,
     )

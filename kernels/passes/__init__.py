@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 from duolux.kernels.passes.image import ImagePasses
 from duolux.kernels.passes.memory import Memory
+from duolux.kernels.passes.rear import RearPasses
+from duolux.kernels.passes.prepare import PreparePasses
 
 
 @dataclass(frozen=True)
@@ -17,3 +19,5 @@ class Backend:
     name: str
     memory: Memory
     image: ImagePasses
+    prepare: PreparePasses
+    rear: RearPasses

@@ -2,7 +2,7 @@
 
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
-from duolux.kernels.reference import image
+from duolux.kernels.reference import image, prepare, rear
 
 
 def create() -> Backend:
@@ -10,4 +10,6 @@ def create() -> Backend:
         name="reference",
         memory=HostMemory(),
         image=image,
+        prepare=prepare,
+        rear=rear,
     )

@@ -1,0 +1,125 @@
+"""Passes for a grey imager behind the front panel."""
+
+import numpy as np
+
+from duolux.kernels.cpu.jit import inline, kernel
+from duolux.kernels.cpu.simd import (
+    Scalar,
+    clamp,
+    clean,
+    exp2,
+    f32,
+    i32,
+    larger,
+    log2,
+    smaller,
+    u32,
+    wide_vectors,
+)
+from duolux.kernels.cpu.spatial import blur, pool, warp
+from duolux.kernels.cpu.threads import in_bands
+from duolux.kernels.passes.image import Encoder
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.rear import SLACK
+
+__all__ = ["blur", "decode", "encode", "pool", "power", "stops", "warp"]
+
+
+def stops(light: Array, black: float, peak: float, out: Array, counts: Array) -> None:
+    in_bands(_stops, len(out), light.reshape(len(out), -1), f32(black), f32(peak), out, counts)
+
+
+@kernel
+def _stops(
+    first: int, last: int, light: Array, black: Scalar, peak: Scalar, out: Array, counts: Array
+) -> None:
+    wide_vectors()
+    least, most, share = black * f32(1 - SLACK), peak * f32(1 + SLACK), f32(1) / peak
+    for y in range(first, last):
+        row, line = light[y], out[y]
+        if len(row) > len(line):
+            for x in range(len(line)):
+                red, green, blue = clean(row[3 * x]), clean(row[3 * x + 1]), clean(row[3 * x + 2])
+                line[x] = larger(larger(red, green), blue)
+        else:
+            for x in range(len(line)):
+                line[x] = clean(row[x])
+        # A row's counts are exact in float32, and integers would widen to half-speed int64.
+        below, above = f32(0), f32(0)
+        for x in range(len(line)):
+            below += f32(1) if line[x] < least else f32(0)
+            above += f32(1) if line[x] > most else f32(0)
+            line[x] = smaller(log2(clamp(line[x], black, peak) * share), f32(0))
+        counts[y, 0] += int(below)
+        counts[y, 1] += int(above)
+
+
+def power(stops: Array, shade: Array | None, exponent: float, span: float, out: Array) -> None:
+    in_bands(_power, len(out), stops, shade, f32(exponent), f32(span), out)
+
+
+@kernel
+def _power(
+    first: int, last: int, stops: Array, shade: Array, exponent: Scalar, span: Scalar, out: Array
+) -> None:
+    wide_vectors()
+    for y in range(first, last):
+        for x in range(out.shape[1]):
+            wanted = stops[y, x] if shade is None else stops[y, x] - shade[y, x]
+            out[y, x] = exp2(smaller(smaller(exponent * wanted, wanted + span), f32(0)))
+
+
+def encode(plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array) -> None:
+    panel = f32(encoder.leak), f32(1 / encoder.gamma), f32(encoder.top), encoder.correction
+    in_bands(_encode, len(out), plane, in_stops, *panel, white_from, out.reshape(len(out), -1))
+
+
+@inline
+def _code(signal: Scalar, top: Scalar, correction: Array) -> Scalar:
+    if correction is None:
+        return signal * top
+    at = signal * f32(correction.shape[1] - 1)
+    knot = u32(smaller(at, f32(correction.shape[1] - 2)))
+    low, high = correction[0, knot], correction[0, knot + u32(1)]
+    return low + (at - f32(knot)) * (high - low)
+
+
+@kernel
+def _encode(
+    first: int,
+    last: int,
+    plane: Array,
+    in_stops: bool,
+    leak: Scalar,
+    root: Scalar,
+    top: Scalar,
+    correction: Array,
+    white_from: int,
+    out: Array,
+) -> None:
+    wide_vectors()
+    stretch = f32(1) / (f32(1) - leak)
+    exact = np.empty(plane.shape[1], np.float32)
+    for y in range(first, last):
+        row, codes = plane[y], out[y]
+        for x in range(len(row)):
+            lit = clamp(((exp2(row[x]) if in_stops else row[x]) - leak) * stretch, f32(0), f32(1))
+            exact[x] = smaller(_code(exp2(root * log2(lit)), top, correction), top)
+        exact[white_from:] = top
+        for x in range(len(row)):
+            codes[3 * x] = i32(exact[x] + f32(1 / 6))
+            codes[3 * x + 1] = i32(exact[x] + f32(3 / 6))
+            codes[3 * x + 2] = i32(exact[x] + f32(5 / 6))
+
+
+def decode(codes: Array, table: Array, out: Array) -> None:
+    in_bands(_decode, len(out), codes.reshape(len(out), -1), table, out)
+
+
+@kernel
+def _decode(first: int, last: int, codes: Array, table: Array, out: Array) -> None:
+    wide_vectors()
+    for y in range(first, last):
+        row, line = codes[y], out[y]
+        for x in range(len(line)):
+            line[x] = table[row[3 * x]] + table[row[3 * x + 1]] + table[row[3 * x + 2]]

@@ -1,0 +1,77 @@
+"""Where the pixels of a back panel or a projector lie behind the front panel's."""
+
+import numpy as np
+
+from duolux.calibration.profile import Display, Rear
+from duolux.calibration.response import Floats
+from duolux.kernels.passes.image import Taps
+from duolux.kernels.passes.memory import Memory
+from duolux.kernels.passes.rear import Windows
+from duolux.kernels.taps import filtered
+
+_NEGLIGIBLE_PX = 1e-3
+
+
+def imager_of(display: Display) -> Rear:
+    imager = display.back or display.projector
+    assert imager is not None
+    return imager
+
+
+def covering(inner: tuple[int, int], outer: tuple[int, int]) -> Floats:
+    """The homography from an image of (height, width) `inner` to one of `outer` that it covers."""
+    down, across = outer[0] / inner[0], outer[1] / inner[1]
+    return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+
+
+def placement(display: Display) -> Floats:
+    """The homography from the imager's pixels to the front's, with a positive depth."""
+    imager = imager_of(display)
+    if imager.homography is None:
+        return covering((imager.height, imager.width), display.light_shape[:2])
+    return np.array(imager.homography) / imager.homography[2][2]
+
+
+def is_upright(homography: Floats) -> bool:
+    """Whether it only scales and shifts, so that rows stay rows and columns stay columns."""
+    return not (homography[0, 1] or homography[1, 0] or homography[2, 0] or homography[2, 1])
+
+
+def is_pixel_for_pixel(display: Display) -> bool:
+    same_size = display.back_shape[:2] == display.light_shape[:2]
+    return same_size and np.array_equal(placement(display), np.eye(3))
+
+
+def pixel_extent_px(display: Display) -> tuple[float, float]:
+    """The width and height, in the front's pixels, of the box round the imager's middle pixel."""
+    imager = imager_of(display)
+    middle = np.array([imager.width - 1, imager.height - 1]) / 2
+    corners = np.array([[*(middle + (x, y)), 1] for x in (-0.5, 0.5) for y in (-0.5, 0.5)])
+    seen = corners @ placement(display).T
+    width, height = np.ptp(seen[:, :2] / seen[:, 2:], axis=0).tolist()
+    return width, height
+
+
+def windows(memory: Memory, centres: Floats, reach_px: float, side: int) -> Windows:
+    """The front pixels that have any part within `reach_px` of each centre."""
+    reach_px += 0.5 - _NEGLIGIBLE_PX
+    first, last = np.ceil(centres - reach_px), np.floor(centres + reach_px)
+    size = int(np.clip((last - first).max() + 1, 1, side))
+    return Windows(memory.constant(first.clip(0, side - size), np.int32), size)
+
+
+def overlaps(scale: float, offset: float, side: int, size: int) -> Taps:
+    """Each front pixel's share of `size` square pixels that lie at scale × index + offset."""
+    half = 0.5 / abs(scale)
+
+    def overlap(distance: Floats) -> Floats:
+        return np.maximum(np.minimum(distance + 0.5, half) - np.maximum(distance - 0.5, -half), 0)
+
+    return filtered((np.arange(side) - offset) / scale, size, half + 0.5, overlap)
+
+
+def gaussian_kernel(sigma_px: float) -> Floats:
+    """Odd, normalised, and cut at 4σ."""
+    radius = int(4 * sigma_px + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma_px, 0.1)) ** 2)
+    return np.asarray(bell / bell.sum())

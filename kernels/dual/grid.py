@@ -1,0 +1,107 @@
+"""The grid on which a method chooses the rear image, and the ways on to it and off it."""
+
+import math
+
+import numpy as np
+
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Display
+from duolux.kernels.dither import encoder
+from duolux.kernels.dual import geometry
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.rear import Warp
+
+
+class Grid:
+    """Cells in line with the front panel: the imager's own pixels, unless it is turned or tilted.
+
+    Then they are cells of about that size, and the image is pre-warped on its way to the codes.
+    A cell answers for every front pixel that it lights, and for those within `margin_px` of them.
+    """
+
+    def __init__(
+        self, display: Display, backend: Backend, margin_px: float = 0, with_darkest: bool = False
+    ) -> None:
+        memory, imager = backend.memory, geometry.imager_of(display)
+        self._memory, self._passes = memory, backend.rear
+        self._range = luminance_range(display)
+        self._encoder = encoder(memory, imager)
+        self._counts = memory.zeros((display.front.height, 2), np.int64)
+        self._stops = memory.zeros(display.light_shape[:2])
+        self.span = math.log2(display.front.contrast)
+        """The stops that the front panel can take away."""
+        self.floor = -math.log2(imager.contrast)
+        """The imager's black, in stops."""
+        self.white_from = imager.width
+        """The imager's columns from this one on are white, whatever is chosen."""
+        reach_px = self._lay_out(display)
+        self.brightest = self.darkest = self._stops
+        """The extremes of each cell's light, in stops; without `with_darkest`, one array."""
+        self._windows = None
+        if margin_px or not geometry.is_pixel_for_pixel(display):
+            self._windows = [
+                geometry.windows(memory, centres, reach + margin_px, side)
+                for centres, reach, side in zip(
+                    self.centres_px, reach_px, self._stops.shape, strict=True
+                )
+            ]
+            self.brightest = memory.zeros(self.shape)
+            self.darkest = memory.zeros(self.shape) if with_darkest else self.brightest
+
+    def _lay_out(self, display: Display) -> tuple[float, float]:
+        """Place the cells, and say how far down and across each one's light reaches."""
+        to_front, (height, width) = geometry.placement(display), display.back_shape[:2]
+        across, down = geometry.pixel_extent_px(display)
+        reach_px = down / 2, across / 2
+        self._warp = None
+        if not geometry.is_upright(to_front):
+            self._warped = self._memory.zeros((height, width))
+            rows, columns = display.light_shape[:2]
+            height, width = math.ceil(rows / max(down, 1)), math.ceil(columns / max(across, 1))
+            to_imager, to_front = to_front, geometry.covering((height, width), (rows, columns))
+            self._warp = Warp(self._memory.constant(np.linalg.solve(to_front, to_imager)))
+            # Interpolation carries a cell's value up to one cell further.
+            reach_px = down / 2 + to_front[1, 1], across / 2 + to_front[0, 0]
+        self.shape = height, width
+        self.pitch_px: float = math.sqrt(abs(to_front[0, 0] * to_front[1, 1]))
+        self.centres_px = (
+            to_front[1, 1] * np.arange(height) + to_front[1, 2],
+            to_front[0, 0] * np.arange(width) + to_front[0, 2],
+        )
+        return reach_px
+
+    def gather(self, light: Array) -> None:
+        """Bring light into the display's range, and fill `brightest` and `darkest`."""
+        self._passes.stops(light, *self._range, self._stops, self._counts)
+        if self._windows is not None:
+            rows, columns = self._windows
+            darkest = None if self.darkest is self.brightest else self.darkest
+            self._passes.pool(self._stops, rows, columns, self.span, self.brightest, darkest)
+
+    def encode(self, plane: Array, back: Array, *, in_stops: bool) -> None:
+        """The imager's codes for each cell's transmittance."""
+        if self._warp is not None:
+            self._passes.warp(plane, self._warp, self._warped)
+            plane = self._warped
+        self._passes.encode(plane, in_stops, self._encoder, self.white_from, back)
+
+    def counters(self) -> dict[str, int]:
+        below, above = self._memory.read(self._counts).sum(axis=0).tolist()
+        return {"pixels_below_black": below, "pixels_above_peak": above}
+
+
+class OnGrid:
+    """What the methods have in common."""
+
+    grid: Grid
+
+    def solve(self, light: Array, back: Array) -> None:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """Most methods keep nothing from frame to frame."""
+
+    def counters(self) -> dict[str, int]:
+        """The pixels that lay outside the display's range, in all frames so far."""
+        return self.grid.counters()

@@ -1,0 +1,49 @@
+"""The light that a projector puts behind the front panel."""
+
+import numpy as np
+
+from duolux.calibration.profile import Display, Projector
+from duolux.calibration.response import Floats
+from duolux.kernels.dual.geometry import gaussian_kernel
+from duolux.kernels.dual.optics import Imager, onto_front, whole
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.image import Backlight
+from duolux.kernels.passes.memory import Array
+
+
+def projector_of(display: Display) -> Projector:
+    assert display.projector is not None
+    return display.projector
+
+
+def vignetting(display: Display, ys: Floats, xs: Floats) -> Floats | None:
+    """The relative brightness on a grid of the front's pixels, if the profile has a map."""
+    knots = projector_of(display).vignetting
+    if knots is None:
+        return None
+
+    def tents(at: Floats, side: int, count: int) -> Floats:
+        places = np.linspace(0, max(side - 1, 1), count)
+        return np.array([np.interp(at, places, unit) for unit in np.eye(count)])
+
+    down = tents(ys, display.front.height, len(knots))
+    return down.T @ np.array(knots) @ tents(xs, display.front.width, len(knots[0]))
+
+
+class ProjectorOptics:
+    """Square pixels, thrown on the panel, blurred there, and dimmed towards the corners."""
+
+    def __init__(self, display: Display, backend: Backend) -> None:
+        memory, (height, width, _) = backend.memory, display.light_shape
+        self._passes, self._imager = backend.rear, Imager(display, backend)
+        self._warp = onto_front(display, memory)._replace(dark_outside=True)
+        self._kernel = memory.constant(gaussian_kernel(projector_of(display).blur_sigma_px))
+        gain = vignetting(display, np.arange(float(height)), np.arange(float(width)))
+        self._gain = None if gain is None else memory.constant(gain)
+        self._sharp = memory.zeros((height, width))
+        self._backlight = whole(display, memory)
+
+    def __call__(self, back: Array) -> Backlight:
+        self._passes.warp(self._imager(back), self._warp, self._sharp)
+        self._passes.blur(self._sharp, self._kernel, self._gain, None, self._backlight.plane)
+        return self._backlight
