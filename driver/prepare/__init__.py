@@ -1,0 +1,1 @@
+"""From a source's frame to light for one display."""

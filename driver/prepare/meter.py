@@ -1,0 +1,148 @@
+"""Statistics of what is being shown: steady through a shot, and fresh at a cut.
+
+They come from a few thousand pixels of the host's copy of each frame, before that frame is graded.
+So no frame is shown at an earlier shot's exposure, and a GPU is never waited for.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.response import Floats
+from duolux.driver.prepare.planes import coding_of
+from duolux.driver.sources.frame import Frame, Planes
+from duolux.driver.tone.histogram import Histogram
+from duolux.kernels.passes.image import BRIGHTEST
+from duolux.kernels.passes.prepare import CURVE_OCTAVES
+from duolux.kernels.reference.prepare import decoded
+
+_SAMPLES, _FIRST_SAMPLES = 1 << 13, 1 << 16
+_BINS_PER_STOP = 16
+_STOPS = np.linspace(-CURVE_OCTAVES, CURVE_OCTAVES, 2 * CURVE_OCTAVES * _BINS_PER_STOP + 1)
+_BLOCKS = 4
+_CUT_STOPS = 0.5
+_SETTLING_S = 0.3
+_PEAK_DECAY_STOPS_PER_S = 0.5
+_REFRESH_S = 1 / 60
+_PLASTIC_NUMBER = 1.324717957244746
+
+
+class _Shot(NamedTuple):
+    """What tells one shot from another."""
+
+    shares: Floats
+    block_stops: Floats
+    """The mean of each part of the picture; NaN where that is black."""
+
+    def distance_stops(self, other: "_Shot") -> float:
+        """The earth mover's distance between histograms, or the parts' mean change."""
+        moved = np.abs((self.shares - other.shares).cumsum()).sum() / _BINS_PER_STOP
+        change = np.abs(self.block_stops - other.block_stops)
+        change = change[change >= 0]
+        return max(float(moved), float(change.sum()) / max(len(change), 1))
+
+
+class Meter:
+    """All levels are the source's own, before any exposure."""
+
+    def __init__(self) -> None:
+        self.peak = 0.0
+        """The brightest channel, held for a while."""
+        self.in_gamut = True
+        self._shot: _Shot | None = None
+        self._time_s: float | None = None
+        self._held_peak = 0.0
+        self._rate = 1.0
+        self._steady: dict[str, Any] = {}
+        self._shares = np.zeros(len(_STOPS))
+
+    def measure(self, frame: Frame, matrix: Floats, weights: tuple[float, float, float]) -> None:
+        """Take in the next frame, whose pixels `matrix` brings to the display's primaries."""
+        pixels, blocks = _sampled(frame, thorough=self._shot is None)
+        light = matrix.astype(np.float32) @ pixels.T
+        luminance = np.array(weights, np.float32) @ light
+        lit = luminance > 0
+        self.in_gamut = bool(light.min() >= 0)
+        elapsed_s = self._elapsed_s(frame.time_s)
+        if not lit.any():  # Black says nothing of the shot before it or the one after.
+            self._rate = 0.0
+            return
+        shot = _shot(np.log2(luminance[lit]), blocks[lit])
+        if self._shot is None or shot.distance_stops(self._shot) > _CUT_STOPS:
+            self._steady.clear()
+            self._held_peak = 0.0
+        self._shot, self._rate = shot, -math.expm1(-elapsed_s / _SETTLING_S)
+        # A small highlight is found in some frames and missed in others.
+        decayed = self._held_peak * math.exp2(-_PEAK_DECAY_STOPS_PER_S * elapsed_s)
+        self._held_peak = max(float(light.max(axis=0)[lit].max()), decayed)
+        self.peak = math.exp2(self.steadied("peak", math.log2(self._held_peak)))
+        self._shares = self.steadied("shares", shot.shares)
+
+    def histogram(self, gain: float = 1.0) -> Histogram:
+        return Histogram(_STOPS + math.log2(gain), self._shares)
+
+    def steadied(self, name: str, value: Any) -> Any:
+        """A number or an array, low-passed over the frames of this shot. Once a frame."""
+        before = self._steady.get(name, value)
+        self._steady[name] = now = before + self._rate * (value - before)
+        return now
+
+    def _elapsed_s(self, time_s: float | None) -> float:
+        before, self._time_s = self._time_s, time_s
+        if before is None or time_s is None or time_s <= before:
+            return _REFRESH_S
+        return time_s - before
+
+
+def _shot(stops: NDArray[Any], blocks: NDArray[np.intp]) -> _Shot:
+    bins = np.rint((stops + CURVE_OCTAVES) * _BINS_PER_STOP).clip(0, len(_STOPS) - 1)
+    shares = np.bincount(bins.astype(np.intp), minlength=len(_STOPS)) / len(stops)
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(blocks, stops, _BLOCKS**2) / np.bincount(blocks, None, _BLOCKS**2)
+    return _Shot(shares, means)
+
+
+@lru_cache(maxsize=4)
+def _spots(height: int, width: int, count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Flat indices in order, and the block of each. A lattice would beat against a grating."""
+    if height * width <= count:
+        flat = np.arange(height * width)
+    else:
+        steps = np.arange(count) / _PLASTIC_NUMBER
+        y, x = (steps + 0.5) % 1 * height, (steps / _PLASTIC_NUMBER + 0.5) % 1 * width
+        flat = np.sort(y.astype(np.intp) * width + x.astype(np.intp))
+    y, x = np.divmod(flat, width)
+    return flat, y * _BLOCKS // height * _BLOCKS + x * _BLOCKS // width
+
+
+def _sampled(frame: Frame, thorough: bool) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
+    """Finite (n, 3) pixels and their blocks. A thorough look takes more, and the extremes too."""
+    source = frame.pixels
+    image = source.luma[:, : source.width, None] if isinstance(source, Planes) else source
+    height, width, channels = image.shape
+    flat, blocks = _spots(height, width, _FIRST_SAMPLES if thorough else _SAMPLES)
+    if thorough and len(flat) < height * width:
+        flat, blocks = np.append(flat, _extremes(image) // channels), np.append(blocks, [0, 0])
+    if isinstance(source, Planes):
+        pixels = decoded(_codes(source, flat), coding_of(source, frame.peak_cd_m2))
+        return pixels.astype(np.float32), blocks
+    pixels = image.reshape(-1, channels).take(flat, axis=0)
+    if not (pixels.max() < BRIGHTEST and pixels.min() > -BRIGHTEST):
+        pixels[~np.all(np.abs(pixels) < BRIGHTEST, axis=1)] = 0
+    return np.broadcast_to(pixels, (len(pixels), 3)), blocks
+
+
+def _extremes(image: NDArray[Any]) -> NDArray[np.intp]:
+    found = np.array([image.argmin(), image.argmax()])
+    if image.dtype.kind == "f" and not np.all(np.abs(image.flat[found]) < BRIGHTEST):
+        return _extremes(np.where(np.abs(image) < BRIGHTEST, image, 0))
+    return found
+
+
+def _codes(planes: Planes, flat: NDArray[np.intp]) -> NDArray[Any]:
+    y, x = np.divmod(flat, planes.width)
+    chroma = y // planes.subsampling[1], x // planes.subsampling[0]
+    return np.column_stack([planes.luma[y, x], planes.blue[chroma], planes.red[chroma]])

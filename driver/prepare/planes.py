@@ -1,0 +1,96 @@
+"""A frame's pixels, whether linear or video planes, as the prepare passes take them."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.response import Floats
+from duolux.calibration.transfer import CURVES, HLG_PEAK_CD_M2, HLG_WEIGHTS, hlg_gamma
+from duolux.driver.prepare.placement import place
+from duolux.driver.sources.frame import Frame, Planes
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.image import BRIGHTEST
+from duolux.kernels.passes.memory import Array, Memory
+from duolux.kernels.passes.prepare import Coding, Look, Placement
+from duolux.kernels.tables import table
+
+_TRANSFER_STEPS = 219 * 16
+"""Every limited-range grey of up to 12 bits falls on a knot."""
+
+
+def draw(backend: Backend, frame: Frame, look: Look, placement: Placement, out: Array) -> None:
+    """Grade the frame into `out`."""
+    memory = backend.memory
+    if isinstance(frame.pixels, Planes):
+        planes = _upright(frame.pixels)
+        luma, blue, red = map(memory.upload, (planes.luma, planes.blue, planes.red))
+        coding = coding_of(planes, frame.peak_cd_m2, memory)
+        backend.prepare.decode((luma, blue, red), coding, look, placement, out)
+    else:
+        backend.prepare.grade(memory.upload(frame.pixels), look, placement, out)
+
+
+def linear_pixels(frame: Frame, backend: Backend) -> NDArray[np.float32]:
+    """The frame's upright pixels on the host, in its own size, primaries and units."""
+    if not isinstance(frame.pixels, Planes):
+        return frame.pixels
+    memory, size = backend.memory, frame.size
+    look = Look(memory.constant(np.eye(3)), HLG_WEIGHTS, None, False, BRIGHTEST, BRIGHTEST)
+    out = memory.result((size[1], size[0], 3), np.float32)
+    draw(backend, frame, look, place(memory, size, size, size), out)
+    return memory.download(out)
+
+
+def coding_of(planes: Planes, peak_cd_m2: float | None, memory: Memory | None = None) -> Coding:
+    """With its tables in `memory`, or else on the host."""
+    hlg_peak = (peak_cd_m2 or HLG_PEAK_CD_M2) if planes.transfer == "hlg" else None
+    codes = planes.bits, planes.full_range, planes.luma_weights
+    matrix, transfer = _tables(memory, *codes, planes.transfer, hlg_peak)
+    gamma = hlg_gamma(hlg_peak) if hlg_peak else 1.0
+    layout = planes.width, planes.subsampling, planes.siting
+    return Coding(*layout, matrix, transfer, gamma, HLG_WEIGHTS)
+
+
+@lru_cache(maxsize=8)
+def _tables(
+    memory: Memory | None,
+    bits: int,
+    full_range: bool,
+    luma_weights: tuple[float, float],
+    transfer: str,
+    hlg_peak_cd_m2: float | None,
+) -> tuple[Array, Array]:
+    light = CURVES[transfer](np.linspace(0, 1, _TRANSFER_STEPS + 1))
+    if hlg_peak_cd_m2:  # The system gamma then raises this factor to the peak.
+        light = light * hlg_peak_cd_m2 ** (1 / hlg_gamma(hlg_peak_cd_m2))
+    matrix, pairs = _signal_matrix(bits, full_range, *luma_weights), table(light)
+    return (matrix, pairs) if memory is None else (memory.constant(matrix), memory.constant(pairs))
+
+
+def _signal_matrix(bits: int, full_range: bool, kr: float, kb: float) -> Floats:
+    """From (Y′, Cb, Cr, 1) codes to R′G′B′ (ITU-T H.273)."""
+    unit, kg = 2.0 ** (bits - 8), 1 - kr - kb
+    zero = np.array([0 if full_range else 16, 128, 128]) * unit
+    span = np.full(3, 2.0**bits - 1) if full_range else np.array([219, 224, 224]) * unit
+    red, blue = np.array([1, 0, 2 - 2 * kr]), np.array([1, 2 - 2 * kb, 0])
+    green = (np.array([1, 0, 0]) - kr * red - kb * blue) / kg
+    matrix = np.array([red, green, blue]) / span
+    return np.column_stack([matrix, -matrix @ zero])
+
+
+def _upright(planes: Planes) -> Planes:
+    turns = planes.quarter_turns % 4
+    if not turns:
+        return planes
+    (width, height), (across, down) = (planes.width, len(planes.luma)), planes.subsampling
+    rows, columns = -(-height // down), -(-width // across)
+    parts = planes.luma[:, :width], planes.blue[:rows, :columns], planes.red[:rows, :columns]
+    luma, blue, red = (np.ascontiguousarray(np.rot90(part, turns)) for part in parts)
+    site_x, site_y = planes.siting
+    for _ in range(turns):
+        site_x, site_y = site_y, (width - 1) % across - site_x
+        width, height, across, down = height, width, down, across
+    turned = replace(planes, luma=luma, blue=blue, red=red, width=width, quarter_turns=0)
+    return replace(turned, subsampling=(across, down), siting=(site_x, site_y))

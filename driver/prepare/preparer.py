@@ -1,0 +1,240 @@
+"""Frames in, light out."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.colour import conversion, luminance_weights
+from duolux.calibration.limits import Range, luminance_range
+from duolux.calibration.profile import BT709, Display, Primaries
+from duolux.calibration.response import Floats
+from duolux.calibration.transfer import REFERENCE_WHITE_CD_M2
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.meter import Meter
+from duolux.driver.prepare.placement import Size, place, shown_size
+from duolux.driver.prepare.planes import draw
+from duolux.driver.sources.frame import BadFrame, Frame, Planes, Source
+from duolux.driver.tone.native import exposure, roll_off
+from duolux.driver.tone.operators import choose_tone, is_local, tone_curve
+from duolux.kernels.backends import open_backend
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.image import BRIGHTEST
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.prepare import CURVE_SIZE, Look
+from duolux.kernels.stopwatch import Stopwatch
+from duolux.kernels.tables import CURVE_LEVELS, table
+
+log = logging.getLogger(__name__)
+
+
+class Target(NamedTuple):
+    """All that preparing needs to know of a display."""
+
+    size: Size
+    channels: int
+    primaries: Primaries
+    range: Range
+
+    @classmethod
+    def of(cls, display: Display) -> "Target":
+        height, width, channels = display.light_shape
+        return cls((width, height), channels, display.primaries or BT709, luminance_range(display))
+
+
+class _Plan(NamedTuple):
+    """What one frame's levels go through."""
+
+    scale: float = 1.0
+    gains: Floats | None = None
+    by_brightest: bool = False
+    limit: float = BRIGHTEST
+    idle: bool = True
+    """Nothing in the frame would change, but for its size and primaries."""
+
+
+class Preparer:
+    """Fits frames to one display's size, primaries and range. Successive frames are video."""
+
+    def __init__(self, display: Display | Target, backend: Backend, grading: Grading) -> None:
+        self.target = display if isinstance(display, Target) else Target.of(display)
+        self.backend = backend
+        self.stopwatch = Stopwatch()
+        self.description = ""
+        """One line on what was done to the latest frame."""
+        memory = backend.memory
+        self._weights = luminance_weights(self.target.primaries)
+        self._matrix, self._gains = memory.zeros((3, 3)), memory.zeros((CURVE_SIZE, 2))
+        self._place = lru_cache(maxsize=4)(lambda *sizes: place(memory, *sizes))
+        self.grading = grading
+
+    @property
+    def grading(self) -> Grading:
+        return self._grading
+
+    @grading.setter
+    def grading(self, grading: Grading) -> None:
+        self._tone, self._grading = choose_tone(grading.tone), grading
+        self._warned = False
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget earlier frames."""
+        self._meter = Meter()
+        self._frame: Frame | None = None
+        self._light: Array = None
+
+    def __call__(self, frame: Frame) -> Array:
+        """Read-only light in the back end, or the frame's own array if that needs nothing."""
+        self.stopwatch.start()
+        if frame is not self._frame:
+            self._light, self._frame = self._prepared(frame), frame
+        self.stopwatch.lap("grade")
+        return self._light
+
+    def on_host(self, frame: Frame) -> NDArray[np.float32]:
+        """The same light, for the caller to keep."""
+        light = self(frame)
+        return light if isinstance(light, np.ndarray) else self.backend.memory.download(light)
+
+    def _prepared(self, frame: Frame) -> Array:
+        target, fit = self.target, self._grading.fit
+        shown = shown_size(frame.size, target.size, fit, frame.pixel_aspect)
+        if is_local(self._tone) and frame.units != "display":
+            frame, plan = self._rendered(frame, shown), _Plan(limit=target.range.peak_cd_m2)
+        else:
+            plan = self._plan(frame)
+        self.stopwatch.lap("meter")
+        if plan.idle and shown == target.size and self._is_light(frame):
+            return frame.pixels
+        return self._drawn(frame, plan, shown, target.size)
+
+    def _is_light(self, frame: Frame) -> bool:
+        (width, height), channels, primaries, _ = self.target
+        if isinstance(frame.pixels, Planes) or frame.pixels.shape != (height, width, channels):
+            return False
+        return channels == 1 or frame.primaries in (None, primaries)
+
+    def _conversion(self, frame: Frame) -> Floats:
+        grey = not isinstance(frame.pixels, Planes) and frame.pixels.shape[2] == 1
+        source = self.target.primaries if grey else frame.primaries or self.target.primaries
+        return _conversion(source, self.target.primaries, self.target.channels == 1 and not grey)
+
+    def _stated_scale(self, frame: Frame) -> float | None:
+        """The cd/m² of a pixel of 1, unless the exposure is left to us."""
+        if self._grading.scale or frame.units == "relative":
+            return self._grading.scale
+        white = min(REFERENCE_WHITE_CD_M2, self.target.range.peak_cd_m2)
+        return white if frame.units == "sdr" else 1.0
+
+    def _plan(self, frame: Frame) -> _Plan:
+        name, scale, meter = self._tone.name, self._stated_scale(frame), self._meter
+        if frame.units == "display":
+            if name not in ("auto", "none") or self._grading.scale:
+                self._warn("this source is made for the display, so tone and scale do not apply")
+            self.description = "shown as it is"
+            return _Plan()
+        if name != "none" or scale is None:
+            meter.measure(frame, self._conversion(frame), self._weights)
+        if name not in ("auto", "none"):
+            return self._operator_plan(scale)
+        if scale is None:
+            stops = math.log2(exposure(meter.histogram(), self.target.range))
+            scale = math.exp2(meter.steadied("exposure", stops))
+        self.description = f"a pixel of 1 is {scale:.4g} cd/m2"
+        return _Plan(scale, idle=scale == 1) if name == "none" else self._roll_off(frame, scale)
+
+    def _roll_off(self, frame: Frame, scale: float) -> _Plan:
+        meter, peak = self._meter, self.target.range.peak_cd_m2
+        stated = frame.peak_cd_m2 if frame.units == "absolute" else None
+        content = scale * min(meter.peak, stated or math.inf)
+        if content <= peak:
+            idle = scale == 1 and meter.in_gamut and meter.peak <= peak
+            return _Plan(scale, limit=peak, idle=idle)
+        self.description += f"; highlights roll off from {content:.0f} to {peak:.0f} cd/m2"
+        gains = roll_off(CURVE_LEVELS, content, peak) / CURVE_LEVELS
+        return _Plan(scale, gains, by_brightest=True, limit=peak, idle=False)
+
+    def _operator_plan(self, scale: float | None) -> _Plan:
+        scene, target = self._meter.histogram(scale or 1.0), self.target.range
+        shown = tone_curve(self._tone, CURVE_LEVELS, scene, target, relative=scale is None)
+        # A curve may step when a lamp enters the histogram's tail, however slowly it does so.
+        shown = np.exp2(self._meter.steadied("curve", np.log2(np.maximum(shown, 1e-30))))
+        self.description = f"toned by {self._tone}"
+        return _Plan(scale or 1.0, shown / CURVE_LEVELS, limit=target.peak_cd_m2, idle=False)
+
+    def _drawn(self, frame: Frame, plan: _Plan, shown: Size, panel: Size, peak: float = 0) -> Array:
+        """`peak` stands in for +Inf, where that is not to be the display's."""
+        memory = self.backend.memory
+        memory.write(self._matrix, plan.scale * self._conversion(frame))
+        gains = None
+        if plan.gains is not None:
+            memory.write(gains := self._gains, table(plan.gains))
+        peak = peak or self.target.range.peak_cd_m2
+        look = Look(self._matrix, self._weights, gains, plan.by_brightest, peak, plan.limit)
+        light = memory.result((panel[1], panel[0], self.target.channels), np.float32)
+        draw(self.backend, frame, look, self._place(frame.size, shown, panel), light)
+        return light
+
+    def _rendered(self, frame: Frame, shown: Size) -> Frame:
+        """The frame through a local operator, at no more pixels than will be seen, without bars."""
+        from duolux.driver.tone.stills import render
+
+        began, scale = perf_counter(), self._stated_scale(frame)
+        meter = Meter()
+        meter.measure(frame, self._conversion(frame), self._weights)
+        size = min(frame.size[0], shown[0]), min(frame.size[1], shown[1])
+        scene = self._drawn(frame, _Plan(scale or 1.0), size, size, meter.peak * (scale or 1.0))
+        scene = self.backend.memory.download(scene)
+        light = render(self._tone, scene, self.target.range, self._weights, scale is None)
+        if self._frame is not None:
+            rate = 1 / (perf_counter() - began)
+            self._warn(
+                f"{self._tone.name} is a local operator, meant for stills: on this video it "
+                f"reaches {rate:.2g} frames a second; choose a global curve for real time"
+            )
+        self.description = f"toned by {self._tone}"
+        return replace(frame, pixels=np.ascontiguousarray(light, np.float32), primaries=None)
+
+    def _warn(self, message: str) -> None:
+        if not self._warned:
+            self._warned = True
+            log.warning("%s", message)
+
+
+@lru_cache(maxsize=16)
+def _conversion(source: Primaries, target: Primaries, to_grey: bool) -> Floats:
+    return np.array([luminance_weights(source)] * 3) if to_grey else conversion(source, target)
+
+
+def prepared_frames(
+    source: Source, display: Display, grading: Grading, backend: Backend
+) -> Iterator[NDArray[np.float32]]:
+    """The source's frames as light on the host. Bad ones are logged and skipped."""
+    preparer = Preparer(display, backend, grading)
+    while True:
+        try:
+            frame = source.read()
+        except TimeoutError:
+            continue
+        except BadFrame as error:
+            log.warning("skipped a frame: %s", error)
+            continue
+        if frame is None:
+            return
+        yield preparer.on_host(frame)
+
+
+def graded(
+    frame: Frame, target: Range, primaries: Primaries, grading: Grading, backend: str = "auto"
+) -> NDArray[np.float32]:
+    """One frame as (H, W, 3) light at its own size, just as the loop would tone it."""
+    whole = Target(frame.size, 3, primaries, target)
+    preparer = Preparer(whole, open_backend(backend), Grading(grading.tone, grading.scale, "1:1"))
+    return preparer.on_host(frame)

@@ -1,0 +1,64 @@
+"""The default fit to a display's range, and no fit at all."""
+
+import math
+
+import numpy as np
+
+from duolux.calibration.limits import Range
+from duolux.calibration.response import Floats
+from duolux.calibration.transfer import PQ_PEAK_CD_M2, light_to_pq, pq_to_light
+from duolux.driver.tone.histogram import Histogram
+from duolux.driver.tone.registry import curve
+
+_MIDDLE_GREY = 0.18
+_ORDINARY_WHITE_CD_M2 = 100.0
+_BRIGHT_PERCENT = 2.0
+_MOST_GIVEN_UP = 8.0
+
+
+@curve
+def auto(luminance: Floats, scene: Histogram, target: Range) -> Floats:
+    """The default: what the display can show is untouched, and highlights beyond it roll off.
+
+    Report ITU-R BT.2390, the EETF.
+    """
+    return roll_off(luminance, scene.brightest(0), target.peak_cd_m2)
+
+
+@curve
+def none(luminance: Floats, scene: Histogram, target: Range) -> Floats:
+    """No curve: the display clips what it cannot show.
+
+    Linear scaling.
+    """
+    return luminance
+
+
+def roll_off(level: Floats, content_peak: float, display_peak: float) -> Floats:
+    """BT.2390's Hermite shoulder in PQ, which takes one peak to the other. All in cd/m²."""
+    # PQ ends at 10 000 cd/m², so the curve for a display near that is a scaled one.
+    shrink = min(PQ_PEAK_CD_M2 / (2 * display_peak), 1)
+    content, display = light_to_pq(np.array([content_peak, display_peak]) * shrink)
+    shown = np.minimum(level, display_peak)
+    if content <= display:
+        return shown
+    knee = max(1.5 * display - 0.5 * content, 0)
+    shoulder = (level * shrink > pq_to_light(knee)) & (level < content_peak)
+    t = (light_to_pq(level[shoulder] * shrink) - knee) / (content - knee)
+    # With the knee placed so, the spline's cubic collapses to this.
+    shown[shoulder] = pq_to_light(display - (display - knee) * (1 - t) ** 3) / shrink
+    return shown
+
+
+def exposure(scene: Histogram, target: Range) -> float:
+    """The cd/m² to give a pixel of 1, in a scene that has no units.
+
+    The geometric mean goes to middle grey, under a white that shares the display's headroom evenly
+    with the highlights. Up to three stops are then given up to keep large bright areas in range.
+    """
+    white = min(math.sqrt(_ORDINARY_WHITE_CD_M2 * target.peak_cd_m2), target.peak_cd_m2)
+    # Masked or empty areas that are not quite black would drag the mean down without limit.
+    lit = max(scene.key, scene.brightest(50) / _MOST_GIVEN_UP)
+    for_grey = _MIDDLE_GREY * white / lit
+    for_highlights = target.peak_cd_m2 / scene.brightest(_BRIGHT_PERCENT)
+    return max(min(for_grey, for_highlights), for_grey / _MOST_GIVEN_UP)

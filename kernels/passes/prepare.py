@@ -1,0 +1,83 @@
+"""Passes that turn a source's picture into light for the panel, in one read and one write.
+
+Each source pixel is graded, and the graded pixels are then filtered into place. So whatever a
+pixel holds, its neighbours see only light that the display can show.
+"""
+
+from typing import NamedTuple, Protocol
+
+from duolux.kernels.passes.image import Taps
+from duolux.kernels.passes.memory import Array
+
+CURVE_OCTAVES = 40
+CURVE_STEP_BITS = 5
+CURVE_SIZE = (2 * CURVE_OCTAVES << CURVE_STEP_BITS) + 1
+"""A curve's knots run from 2^-40 to 2^40, in 32 equal steps to the octave: they are the float32
+values whose low 18 bits are zero, so a level's bits give its knot."""
+
+
+class Look(NamedTuple):
+    """How a pixel is graded. A table is (knots, 2): a value, and the step to the next one."""
+
+    matrix: Array
+    """(3, 3) from the source's primaries to the display's, times the exposure."""
+    weights: tuple[float, float, float]
+    """Of luminance, in the display's primaries."""
+    gains: Array | None
+    """A table of CURVE_SIZE gains by level, held beyond its ends; None for a gain of 1."""
+    by_brightest: bool
+    """A pixel's level is its brightest channel, and not its luminance."""
+    peak: float
+    """Where a pixel goes that has a channel of `BRIGHTEST` or more, such as +Inf."""
+    limit: float
+    """No channel ends above this."""
+
+
+class Placement(NamedTuple):
+    """The picture's box on the panel, which is black elsewhere. Taps' starts never fall."""
+
+    top: int
+    left: int
+    rows: Taps
+    columns: Taps
+
+
+class Coding(NamedTuple):
+    """How the codes of Y′CbCr planes mean light."""
+
+    width: int
+    """Luma samples in a row; rows may be padded."""
+    subsampling: tuple[int, int]
+    siting: tuple[float, float]
+    """Chroma sample i lies at siting + i × subsampling luma samples, across and down."""
+    matrix: Array
+    """(3, 4) from the codes (Y′, Cb, Cr, 1) to R′G′B′ in 0 to 1."""
+    transfer: Array
+    """A table of light at even steps of R′G′B′ from 0 to 1, held beyond its ends."""
+    system_gamma: float
+    """Light is then multiplied by its luminance to the power (system_gamma - 1), as in HLG."""
+    weights: tuple[float, float, float]
+    """Of that luminance."""
+
+
+class PreparePasses(Protocol):
+    def grade(self, image: Array, look: Look, placement: Placement, out: Array) -> None:
+        """(h, w, 1 or 3) pixels of any values to (H, W, 1 or 3) light. One channel is grey.
+
+        NaN and -Inf channels are 0. After the matrix, a pixel without positive luminance is black,
+        and one with a negative channel moves towards the grey of its luminance until that channel
+        is 0. The gain and the limit scale it as a whole. A grey `out` takes the first channel.
+        """
+
+    def decode(
+        self,
+        planes: tuple[Array, Array, Array],
+        coding: Coding,
+        look: Look,
+        placement: Placement,
+        out: Array,
+    ) -> None:
+        """`grade`, of the light that uint8 or uint16 planes of Y′, Cb and Cr encode.
+
+        Chroma is interpolated linearly, and its edges repeat.
+        """
