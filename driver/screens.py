@@ -108,9 +108,13 @@ class OnScreen(Output):
         import glfw
 
         glfw.poll_events()
+        self.repair()
         presses = list(self._presses)
         self._presses.clear()
         return presses
+
+    def repair(self) -> None:
+        """Show the latest frame again if the window system has spoilt it."""
 
     def _record(self, name: str) -> None:
         self._presses.append(KeyPress(name, time.monotonic()))

@@ -116,6 +116,8 @@ class Desktop:
 @contextmanager
 def _running(command, **options):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # An Xlib error ends the tests without unwinding, and the server must not outlive them.
+    command = [tool("setpriv"), "--pdeathsig", "TERM", *command]
     with subprocess.Popen(command, **quiet, **options) as process:
         try:
             yield process

@@ -1,0 +1,51 @@
+"""Drives on monitors, code for code: `heads`, `span` and `windows`. docs/heads.md is the manual."""
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.outputs.heads.layouts import Desktop, FullScreen, Span
+from duolux.driver.outputs.heads.output import Heads
+from duolux.driver.outputs.output import Controls, Output
+from duolux.driver.screens import Monitor, choose_monitor, monitors
+from duolux.kernels.gl.context import connect
+
+
+def open_heads(where: str, display: Display, controls: Controls | None = None) -> Output:
+    """`heads:FRONT[,BACK]`: a full-screen window on each monitor."""
+    return Heads(FullScreen(_chosen("heads", where)), display, controls)
+
+
+def open_span(where: str, display: Display, controls: Controls | None = None) -> Output:
+    """`span[:FRONT,BACK]` or `span:WIDE`: one window across both heads."""
+    connect()
+    present = monitors()
+    if not where and len(present) in (1, 2):
+        where = ",".join(monitor.name for monitor in present)
+    return Heads(Span(_chosen("span", where)), display, controls)
+
+
+def open_windows(where: str, display: Display, controls: Controls | None = None) -> Output:
+    """`windows[:front]`: a window on the desktop for each image, or for the front alone."""
+    if where.lower() not in ("", "front"):
+        raise DuoluxError(f"windows:{where}: not understood; write windows or windows:front")
+    connect()
+    return Heads(Desktop(1 if where else 2), display, controls)
+
+
+def _chosen(kind: str, where: str) -> tuple[str, ...]:
+    """Monitors by name from here on, because an index shifts when another is unplugged."""
+    connect()
+    present = monitors()
+    words = [word.strip() for word in where.split(",")]
+    if not all(words) or len(words) > 2:
+        raise DuoluxError(
+            f"{kind}: name one monitor or two, as {kind}:FRONT,BACK; {_listing(present)}"
+        )
+    names = tuple(choose_monitor(word, present).name for word in words)
+    if len(set(names)) < len(names):
+        raise DuoluxError(f"{kind}:{where}: both are {names[0]}; {_listing(present)}")
+    return names
+
+
+def _listing(present: list[Monitor]) -> str:
+    listed = ", ".join(f"{index} = {monitor.name}" for index, monitor in enumerate(present))
+    return f"choose from {listed}" if listed else "switch a monitor on"

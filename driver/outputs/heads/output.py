@@ -1,0 +1,128 @@
+"""The output behind `heads`, `span` and `windows`."""
+
+import time
+from contextlib import suppress
+
+import glfw
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.outputs.heads.feeds import Feed, feeds_of
+from duolux.driver.outputs.heads.gamma import Ramps
+from duolux.driver.outputs.heads.layouts import Layout, Place, Plan, filling
+from duolux.driver.outputs.heads.surface import Surface
+from duolux.driver.outputs.output import Controls, OutputLost, Shown
+from duolux.driver.screens import Monitor, OnScreen, monitor_handles, monitors
+from duolux.kernels.drive import Drive, black_drive
+
+# GLFW announces a monitor that comes or goes, but not a new mode, position or ramp.
+_SURVEY_EVERY_S = 0.5
+
+
+class Heads(OnScreen):
+    paces = True
+
+    def __init__(self, layout: Layout, display: Display, controls: Controls | None) -> None:
+        super().__init__()
+        self._layout, self._controls = layout, controls
+        self._surfaces: dict[Place, Surface] = {}
+        self._plan: Plan = {}
+        self._ramps = Ramps()
+        self._names_seen: set[str] = set()
+        self._survey_at_s = 0.0
+        self._flipped = False
+        try:
+            self.retarget(display)
+        except BaseException:
+            self.close()
+            raise
+
+    def draw(self, shown: Shown) -> None:
+        glfw.poll_events()
+        if set(monitor_handles()) != self._names_seen or time.monotonic() > self._survey_at_s:
+            self._survey()
+        self._draw(shown.drive)
+
+    def flip(self) -> None:
+        # Two windows that each wait for a refresh can halve the rate, so only the first does.
+        for order, place in enumerate(self._plan):
+            self._surfaces[place].flip(wait=order == 0)
+        self._flipped = True
+
+    def repair(self) -> None:
+        if self._flipped and any(surface.damaged for surface in self._surfaces.values()):
+            self._draw(self._drawn)
+            self.flip()
+
+    def recover(self) -> bool:
+        glfw.poll_events()
+        try:
+            self._survey()
+        except OutputLost:
+            return False
+        return True
+
+    def retarget(self, display: Display) -> None:
+        feeds = feeds_of(display)
+        self._adopt(self._layout.plan(feeds, self._present()))
+        self._feeds: tuple[Feed, ...] = feeds
+        self._black = black_drive(display)
+        self._flipped = False
+        panes = [pane for each in self._plan.values() for pane in each]
+        self.modulators = frozenset().union(*(pane.feed.modulators for pane in panes))
+
+    def close(self) -> None:
+        while self._surfaces:
+            self._surfaces.popitem()[1].close()
+        self._plan = {}
+        self._ramps.restore()
+
+    def _present(self) -> dict[str, Monitor]:
+        self._names_seen = set(monitor_handles())
+        return {monitor.name: monitor for monitor in monitors()}
+
+    def _survey(self) -> None:
+        """Follow the monitors; or, if they cannot show the drive, blank those that are left."""
+        present = self._present()
+        try:
+            self._adopt(self._layout.plan(self._feeds, present))
+        except DuoluxError as error:
+            self._survey_at_s = 0.0
+            left = [present[name] for name in self._layout.names if name in present]
+            with suppress(DuoluxError):
+                self._adopt({filling(monitor): [] for monitor in left})
+            self._draw(self._black)
+            self.flip()
+            raise OutputLost(str(error)) from error
+
+    def _adopt(self, plan: Plan) -> None:
+        """New windows open before old ones close, so the desktop never shows through a head."""
+        kept = {place: each for place, each in self._surfaces.items() if each.in_place}
+        opened: dict[Place, Surface] = {}
+        try:
+            # The front comes last, and so has the keyboard.
+            for place in reversed([place for place in plan if place not in kept]):
+                opened[place] = Surface(place, self._key)
+        except BaseException:
+            for surface in opened.values():
+                surface.close()
+            raise
+        surfaces = {place: opened.get(place) or kept[place] for place in plan}
+        for surface in set(self._surfaces.values()) - set(surfaces.values()):
+            surface.close()
+        self._surfaces, self._plan = surfaces, plan
+        self._ramps.straighten(self._layout.names)
+        for surface in surfaces.values():
+            surface.stay_visible()
+        self._survey_at_s = time.monotonic() + _SURVEY_EVERY_S
+
+    def _draw(self, drive: Drive) -> None:
+        self._drawn, self._flipped = drive, False
+        for place, panes in self._plan.items():
+            self._surfaces[place].draw(panes, drive)
+
+    def _key(self, name: str) -> None:
+        if self.listening:
+            self._record(name)
+        elif name == "escape" and self._controls is not None:
+            self._controls.send("quit")

@@ -1,0 +1,141 @@
+"""One window that shows codes unchanged."""
+
+import time
+from collections.abc import Callable, Sequence
+
+import glfw
+from OpenGL import GL
+
+from duolux.calibration.errors import DuoluxError
+from duolux.driver.outputs.heads.layouts import Pane, Place
+from duolux.driver.outputs.heads.x11 import Unmanaged
+from duolux.driver.screens import key_name, monitor_handles
+from duolux.kernels.drive import Drive
+from duolux.kernels.gl.context import Window
+from duolux.kernels.gl.program import Program
+from duolux.kernels.gl.textures import ArrayTexture, Owner
+
+_PLACING_TRIES = 100
+_PLACING_WAIT_S = 0.02
+
+
+class Surface(Owner):
+    def __init__(self, place: Place, on_key: Callable[[str], None]) -> None:
+        super().__init__()
+        self._place, self._on_key = place, on_key
+        self._interval: int | None = None
+        self._unmanaged: Unmanaged | None = None
+        self.damaged = False
+        """Something has covered it since it was last drawn."""
+        size = (place.width, place.height)
+        self._window = self.own(Window(place.title, size, hints=_hints(place)))
+        try:
+            self._program = self.own(Program("cover.vert", "head.frag"))
+            self._textures = [self.own(ArrayTexture()) for _ in range(2)]
+            self._show()
+        except BaseException:
+            self.close()
+            raise
+        glfw.set_key_callback(self._window.handle, self._key)
+        glfw.set_window_close_callback(self._window.handle, lambda _: on_key("escape"))
+        glfw.set_window_refresh_callback(self._window.handle, self._damage)
+
+    @property
+    def in_place(self) -> bool:
+        """The window manager has left it where it belongs."""
+        place, handle = self._place, self._window.handle
+        if self._window.size != (place.width, place.height):
+            return False
+        if place.framed or glfw.get_platform() == glfw.PLATFORM_WAYLAND:
+            return True
+        hidden = glfw.get_window_attrib(handle, glfw.ICONIFIED)
+        return not hidden and glfw.get_window_pos(handle) == (place.x, place.y)
+
+    def draw(self, panes: Sequence[Pane], drive: Drive) -> None:
+        """Black, wherever there is no pane."""
+        self.damaged = False
+        self._window.make_current()
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        for (feed, x, y), texture in zip(panes, self._textures, strict=False):
+            texture.load(feed.codes(drive))
+            above = self._place.height - y
+            GL.glViewport(x, above - feed.height, feed.width, feed.height)
+            self._program.draw(
+                codes=texture,
+                width=feed.width,
+                first_px=(x, above - 1),
+                mirrored=feed.mirrored,
+                top=(1 << feed.bits) - 1,
+            )
+        GL.glFlush()
+
+    def flip(self, *, wait: bool) -> None:
+        """Swap. With `wait`, at the next refresh, and return only once it has happened."""
+        self._window.make_current()
+        if self._interval != wait:
+            self._interval = int(wait)
+            glfw.swap_interval(self._interval)
+        glfw.swap_buffers(self._window.handle)
+        if wait:
+            GL.glFinish()  # Or the driver queues this frame, and the other head runs ahead of it.
+
+    def stay_visible(self) -> None:
+        if self._unmanaged is not None:
+            self._unmanaged.stay_visible()
+
+    def close(self) -> None:
+        self._window.make_current()
+        super().close()
+
+    def _show(self) -> None:
+        place, handle = self._place, self._window.handle
+        if (bits := self._window.bits) != place.bits:
+            raise DuoluxError(
+                f"{place.title}: OpenGL gives {bits} bits a channel on a {place.bits}-bit screen; "
+                "update the graphics driver"
+            )
+        GL.glClearColor(0, 0, 0, 1)
+        glfw.set_input_mode(handle, glfw.CURSOR, glfw.CURSOR_HIDDEN)
+        glfw.set_window_pos(handle, place.x, place.y)
+        if not place.framed and glfw.get_platform() == glfw.PLATFORM_X11:
+            unmanaged = self._unmanaged = Unmanaged(handle)
+            glfw.show_window(handle)
+            unmanaged.focus()
+            glfw.set_mouse_button_callback(handle, lambda *_: unmanaged.focus())
+        elif place.monitor and (monitor := monitor_handles().get(place.monitor.name)):
+            size = (place.width, place.height)
+            glfw.set_window_monitor(handle, monitor, 0, 0, *size, place.monitor.refresh_hz)
+        else:
+            glfw.show_window(handle)
+        self._await_placing()
+
+    def _await_placing(self) -> None:
+        place = self._place
+        for _ in range(_PLACING_TRIES):
+            glfw.poll_events()
+            if self.in_place:
+                return
+            time.sleep(_PLACING_WAIT_S)
+        width, height = self._window.size
+        raise DuoluxError(
+            f"{place.title}: the desktop would not keep a {place.width}x{place.height} window at "
+            f"{place.x},{place.y} (it is {width}x{height}); turn scaling and tiling off"
+        )
+
+    def _damage(self, _: object) -> None:
+        self.damaged = True
+
+    def _key(self, _: object, key: int, scancode: int, action: int, modifiers: int) -> None:
+        if action == glfw.PRESS and (name := key_name(key, scancode)):
+            self._on_key(name)
+
+
+def _hints(place: Place) -> dict[int, int]:
+    return dict.fromkeys((glfw.RED_BITS, glfw.GREEN_BITS, glfw.BLUE_BITS), place.bits) | {
+        glfw.DECORATED: place.framed,
+        glfw.FLOATING: not place.framed,
+        glfw.RESIZABLE: False,
+        glfw.AUTO_ICONIFY: False,
+        glfw.CENTER_CURSOR: False,
+        glfw.FOCUS_ON_SHOW: place.framed,
+    }
