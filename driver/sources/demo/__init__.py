@@ -1,0 +1,44 @@
+"""The built-in scene: a lake at night and a sunlit window, drawn for the display at hand."""
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import unknown
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import load_display
+from duolux.driver.sources.demo.canvas import Stage
+from duolux.driver.sources.demo.night import Night
+from duolux.driver.sources.demo.window import Window
+from duolux.driver.sources.easel import Easel
+from duolux.driver.sources.frame import Frame, Source
+from duolux.driver.sources.reading import Reading
+
+SHOTS: dict[str, type[Night | Window]] = {"night": Night, "window": Window}
+SHOT_S = 6.0
+_FPS = 60.0
+_SHEETS = 4
+
+
+class Demo(Source):
+    def __init__(self, names: list[str], fps: float | None, display: Display) -> None:
+        stage = Stage(display)
+        self._shots = [SHOTS[name](stage) for name in names]
+        self._easel = Easel(self._shots[0].backdrop, _SHEETS)
+        self._index, self.fps = 0, fps
+        self.description = (
+            f"the demo ({', '.join(names)}), drawn at {stage.width}x{stage.height} "
+            f"for up to {stage.peak_cd_m2:.0f} cd/m2"
+        )
+
+    def read(self) -> Frame:
+        time_s = self._index / (self.fps or _FPS)
+        self._index += 1
+        # The first shot is half as long, so that a brief run sees a cut.
+        shot = self._shots[int(time_s / SHOT_S + 0.5) % len(self._shots)]
+        pixels = self._easel.frame(shot.backdrop, lambda sheet: shot.animate(sheet, time_s))
+        return Frame(pixels, "display", None, time_s=time_s if self.fps else None)
+
+
+def open_demo(where: str, reading: Reading, display: Display | None) -> Source:
+    """`demo` cuts between its shots, and `demo:SHOT` stays on one."""
+    if where and where not in SHOTS:
+        raise DuoluxError(f"demo: {unknown('shot', where, SHOTS)}")
+    return Demo([where] if where else list(SHOTS), reading.fps, display or load_display("hdr47"))

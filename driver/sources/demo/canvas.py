@@ -1,0 +1,197 @@
+"""Painting with light.
+
+Lengths are in picture heights: y runs from 0 at the top to 1, and x from the middle. Colours are
+linear BT.709 in cd/m², on a display whose peak is `PEAK`. Shapes are signed distances, negative
+inside. Images are (3, rows, columns) until they are finished, since NumPy is slow on a short axis.
+"""
+
+import math
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from duolux.calibration.colour import conversion, luminance_weights
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import BT709, Display
+from duolux.driver.sources.easel import Pixels
+
+PEAK = 3000.0
+Field: TypeAlias = Any
+"""A float32 array, or a number, that broadcasts over a patch."""
+_COARSE_ROWS = 216
+_LATTICE = 64
+
+
+class Stage:
+    """The panel that the scene is drawn for."""
+
+    def __init__(self, display: Display) -> None:
+        self.height, self.width, channels = display.light_shape
+        self.peak_cd_m2 = luminance_range(display).peak_cd_m2
+        self.white = np.float32(self.peak_cd_m2 * (1 - 1e-6))
+        self.edge = self.width / self.height / 2
+        """The x of the right edge."""
+        matrix = np.array([luminance_weights(BT709)])
+        if channels == 3:  # A narrower gamut would ask for negative light.
+            matrix = conversion(BT709, display.primaries or BT709).clip(0)
+        matrix *= self.white / PEAK / matrix.sum(axis=1, keepdims=True)
+        self._to_display = matrix.T.astype(np.float32)
+
+    def finished(self, image: Field) -> Pixels:
+        """An image as (rows, columns, channels) light on this display. It is clipped in place."""
+        flat = np.clip(image, 0, PEAK, out=image).reshape(3, -1)
+        light: Pixels = (flat.T @ self._to_display).reshape(*image.shape[1:], -1)
+        return light
+
+    def grid(self, rows: int) -> tuple[Field, Field]:
+        """x and y of the whole picture, in so many rows."""
+        columns = max(round(self.width * rows / self.height), 1)
+        x, y = ((np.arange(n, dtype=np.float32) + 0.5) / n for n in (columns, rows))
+        return (2 * x[None] - 1) * self.edge, y[:, None]
+
+    def coarse(self) -> tuple[Field, Field]:
+        """A grid for what is smooth, to be `enlarged`."""
+        return self.grid(min(_COARSE_ROWS, self.height))
+
+
+class Patch:
+    """A rectangle of an image, and the position of each of its pixels."""
+
+    def __init__(self, image: Field, x: Field, y: Field, rows_per_unit: float) -> None:
+        self.image, self.x, self.y, self.rows_per_unit = image, x, y, rows_per_unit
+
+    @classmethod
+    def whole(cls, stage: Stage, coarse: Field) -> "Patch":
+        image = enlarged(coarse, stage.height, stage.width)
+        return cls(image, *stage.grid(stage.height), stage.height)
+
+    def part(self, left: float, top: float, right: float, bottom: float) -> "Patch":
+        rows = slice(*np.searchsorted(self.y[:, 0], (top, bottom)))
+        columns = slice(*np.searchsorted(self.x[0], (left, right)))
+        image = self.image[:, rows, columns]
+        return Patch(image, self.x[:, columns], self.y[rows], self.rows_per_unit)
+
+    def around(self, x: float, y: float, radius: float) -> "Patch":
+        """A square whose own origin is (x, y)."""
+        part = self.part(x - radius, y - radius, x + radius, y + radius)
+        part.x, part.y = part.x - x, part.y - y
+        return part
+
+    def cover(self, distance: Field) -> Field:
+        """How much of each pixel a shape takes."""
+        return unit(0.5 - distance * self.rows_per_unit)
+
+    def fill(self, distance: Field, colour: Field) -> None:
+        self.blend(self.cover(distance), colour)
+
+    def blend(self, share: Field, colour: Field) -> None:
+        for plane, paint in zip(self.image, colour, strict=True):
+            plane += share * (paint - plane)
+
+    def add(self, amount: Field, colour: Field) -> None:
+        for plane, paint in zip(self.image, colour, strict=True):
+            plane += amount * paint
+
+
+def rgb(red: float, green: float, blue: float) -> Field:
+    return np.array([red, green, blue], np.float32).reshape(3, 1, 1)
+
+
+def gradient(at: Field, stops: dict[float, tuple[float, float, float]]) -> Field:
+    """Colours between `stops`, blended in the logarithm as the eye would have them."""
+    logs = np.log(list(stops.values())).T
+    return np.exp([np.interp(at, list(stops), channel) for channel in logs], dtype=np.float32)
+
+
+def unit(value: Field) -> Field:
+    return np.clip(value, 0, 1)
+
+
+def ease(value: Field, start: float, end: float) -> Field:
+    t = unit((value - start) / (end - start))
+    return t * t * (3 - 2 * t)
+
+
+def length(x: Field, y: Field) -> Field:
+    return np.sqrt(x * x + y * y)
+
+
+def bell(x: Field, sigma: Field) -> Field:
+    return np.exp(-0.5 * np.minimum((x / sigma) ** 2, 100))
+
+
+def glow(x: Field, y: Field, core: float, reach: float) -> Field:
+    """1 at the origin, falling as in haze to nothing at `reach`."""
+    squared = x * x + y * y
+    return unit(1 - squared / reach**2) ** 2 / (1 + squared / core**2)
+
+
+def box(x: Field, y: Field, half_width: Field, half_height: Field) -> Field:
+    return np.maximum(np.abs(x) - half_width, np.abs(y) - half_height)
+
+
+def ellipse(x: Field, y: Field, half_width: float, half_height: float) -> Field:
+    return (length(x / half_width, y / half_height) - 1) * min(half_width, half_height)
+
+
+def repeated(x: Field, period: float) -> Field:
+    """The offset from the nearest multiple of `period`."""
+    return x - period * np.rint(x / period)
+
+
+@cache
+def _lattice(seed: int) -> Field:
+    return np.random.default_rng(seed).random((_LATTICE, _LATTICE), np.float32) - 0.5
+
+
+def noise(x: Field, y: ArrayLike, seed: int, octaves: int = 1) -> Field:
+    """Fractal value noise about 0, with features 1 apart, for a row of x and a column of y."""
+    across, down = np.ravel(x), np.ravel(np.asarray(y, np.float32))
+    total: Field = 0
+    for octave in range(octaves):
+        lattice = _lattice(seed + 100 * octave) * 0.55**octave
+        total = total + _eased(_eased(lattice, across * 2**octave).T, down * 2**octave)
+    return total
+
+
+def _eased(lattice: Field, at: Field) -> Field:
+    below = np.floor(at)
+    index, lattice = below.astype(np.intp) % _LATTICE, np.ascontiguousarray(lattice)
+    values = (np.roll(lattice, -1, axis=0) - lattice)[index]
+    values *= ease(at - below, 0, 1)[:, None]
+    values += lattice[index]
+    return values
+
+
+def enlarged(image: Field, rows: int, columns: int) -> Field:
+    """Bilinear; the rows between two of the original's are made together, inside the cache."""
+    left, right, share = _between(image.shape[2], columns)
+    wide = image.take(left, axis=2) * (1 - share) + image.take(right, axis=2) * share
+    upper, lower, share = _between(image.shape[1], rows)
+    out = np.empty((len(image), rows, columns), np.float32)
+    starts = np.flatnonzero(np.diff(upper, prepend=-1)).tolist()
+    for first, last in zip(starts, [*starts[1:], rows], strict=True):
+        above, below = wide[:, upper[first], None], wide[:, lower[first], None]
+        np.add(above, (below - above) * share[first:last, None], out=out[:, first:last])
+    return out
+
+
+def _between(size: int, outputs: int) -> tuple[Field, Field, Field]:
+    at = ((np.arange(outputs) + 0.5) * size / outputs - 0.5).clip(0, size - 1)
+    before = at.astype(np.intp)
+    return before, np.minimum(before + 1, size - 1), (at - before).astype(np.float32)
+
+
+def blurred(image: Field, radius: int) -> Field:
+    """A small image under a box filter, twice over."""
+    for axis in (1, 2, 1, 2):
+        at = np.arange(image.shape[axis])
+        shifted = (image.take(at + k, axis, mode="clip") for k in range(-radius, radius + 1))
+        image = sum(shifted) / (2 * radius + 1)
+    return image
+
+
+def wave(time_s: float, period_s: float, phase: float = 0.0) -> float:
+    return math.sin(math.tau * (time_s / period_s + phase))

@@ -1,0 +1,46 @@
+"""Animation at the cost of what moves, in buffers that come back once nobody holds them."""
+
+import weakref
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.float32]
+Region = tuple[Any, Any]
+"""Rows and columns, as slices or as index arrays."""
+
+
+def lent(pixels: Pixels, returned: Callable[..., object], *args: object) -> Pixels:
+    """A view of `pixels`. `returned(*args)` is called, on any thread, when its last user goes."""
+    # Through a memoryview, so that views of the view keep it alive and not just `pixels`.
+    view = np.frombuffer(pixels.data, np.float32)
+    weakref.finalize(view, returned, *args).atexit = False
+    return view.reshape(pixels.shape)
+
+
+@dataclass
+class _Sheet:
+    pixels: Pixels
+    backdrop: Pixels
+    touched: list[Region] = field(default_factory=list)
+
+
+class Easel:
+    def __init__(self, backdrop: Pixels, sheets: int = 0) -> None:
+        """`sheets` are made now, so that the first frames do not wait for fresh memory."""
+        self._free = deque(_Sheet(backdrop.copy(), backdrop) for _ in range(sheets))
+
+    def frame(self, backdrop: Pixels, draw: Callable[[Pixels], list[Region]]) -> Pixels:
+        """`backdrop` with what `draw` adds to it, which returns the regions that it touched."""
+        sheet = self._free.pop() if self._free else _Sheet(backdrop.copy(), backdrop)
+        if sheet.backdrop is backdrop:
+            for region in sheet.touched:
+                sheet.pixels[region] = backdrop[region]
+        else:
+            sheet.pixels[...] = sheet.backdrop = backdrop
+        sheet.touched = draw(sheet.pixels)
+        return lent(sheet.pixels, self._free.append, sheet)
