@@ -67,7 +67,7 @@ def preview(light: ArrayLike, exposure: tuple[float, float] | None = None) -> Pi
     top = reduce(np.maximum, np.split(pixels, pixels.shape[2], axis=2))
     top = np.maximum(top, 1e-12)
     shown = np.minimum(top * (1 + top / np.float32(white * gain) ** 2) / (1 + top), 1)
-    fade = 0.7 * np.square(np.square(shown)) * (1 - np.minimum(shown / top, 1))
+    fade = 0.7 * np.square(np.square(np.square(shown))) * (1 - np.minimum(shown / top, 1))
     pixels *= shown * (1 - fade) / top
     pixels += shown * fade
     return srgb(pixels)

@@ -30,7 +30,8 @@ class Histogram:
 
     @classmethod
     def of(cls, luminance: NDArray[Any]) -> "Histogram":
-        bins = np.rint(np.log2(luminance[luminance > 0]) * _BINS_PER_STOP).astype(np.intp)
+        lit = luminance[luminance > 0]
+        bins = np.rint(np.log2(lit) * _BINS_PER_STOP).astype(np.intp)
         first = int(bins.min()) if bins.size else -1
         counts = np.bincount(bins - first, minlength=3)
         return cls((first + np.arange(len(counts))) / _BINS_PER_STOP, counts)
@@ -48,6 +49,10 @@ class Histogram:
     @cached_property
     def mean(self) -> float:
         return float(self.shares @ np.exp2(self.stops))
+
+    def mean_up_to(self, ceiling: float) -> float:
+        """The mean, had nothing been brighter than `ceiling`."""
+        return float(self.shares @ np.minimum(np.exp2(self.stops), ceiling))
 
     def below(self, stops: Floats) -> Floats:
         """The share of pixels darker than each of `stops`."""

@@ -35,9 +35,11 @@ def is_local(tone: Tone) -> bool:
 def tone_curve(
     tone: Tone, luminance: Floats, scene: Histogram, target: Range, relative: bool = False
 ) -> Floats:
-    """What the display shows for each `luminance`, all of which are above zero."""
+    """What the display shows for each `luminance`; those ascend, from above zero."""
     if relative:
         gain = ASSUMED_KEY_CD_M2 / scene.key
         luminance, scene = luminance * gain, scene.scaled(gain)
     shown: Floats = tone.target(luminance, scene, target, **tone.values)
-    return np.minimum(np.maximum(shown, target.black_cd_m2), target.peak_cd_m2)
+    # Drago's curve turns down in a very wide scene, and the thresholds' fits have small steps.
+    rising = np.maximum.accumulate(shown)
+    return np.minimum(np.maximum(rising, target.black_cd_m2), target.peak_cd_m2)

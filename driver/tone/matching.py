@@ -1,0 +1,154 @@
+"""Global operators that match what an observer of the scene and one of the display perceive."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from duolux.calibration import thresholds
+from duolux.calibration.limits import Range
+from duolux.calibration.response import Floats
+from duolux.driver.tone.headroom import MIDDLE_GREY, Burn, display_white, headroom, scene_white
+from duolux.driver.tone.histogram import Histogram
+from duolux.driver.tone.registry import curve
+
+Level = Annotated[
+    float, Meta(ge=0.01, le=1, description="the viewer's adaptation, as a share of display white")
+]
+_MILLER_LIMIT_CD_M2 = 1000.0
+_MILLER_LEVELS = np.geomspace(1e-12, _MILLER_LIMIT_CD_M2, 512)
+_MESOPIC_LOG10 = (-2.0, 1.0)
+_BINS = 100
+_CEILING_ROUNDS = 3
+
+
+def _log_brightness(luminance: Floats) -> Floats:
+    """Miller's fit to Stevens's data, which holds up to 1000 cd/m²."""
+    return np.log(6.1 - 1.5 * np.log10(luminance)) + 0.338 * luminance**0.034 * np.log(luminance)
+
+
+# The fit turns back up in the dark, below anything that it was made from.
+_MILLER_LEVELS = _MILLER_LEVELS[_log_brightness(_MILLER_LEVELS).argmin() :]
+_MILLER_BRIGHTNESS = _log_brightness(_MILLER_LEVELS)
+
+
+@curve
+def miller(luminance: Floats, scene: Histogram, target: Range, *, burn: Burn = 25.0) -> Floats:
+    """Keeps ratios of brightness, taking the scene for a room whose white is 1000 cd/m².
+
+    Miller, Ngai and Miller 1984; Reinhard et al. 2005, 7.2.1.
+    """
+    room = luminance * (_MILLER_LIMIT_CD_M2 / scene_white(scene, burn))
+    held = np.clip(room, 0.1, _MILLER_LIMIT_CD_M2)
+    white = np.array(min(display_white(target), _MILLER_LIMIT_CD_M2))
+    brightness = _log_brightness(held) + _log_brightness(white) - _MILLER_BRIGHTNESS[-1]
+    shown: Floats = np.exp(np.interp(brightness, _MILLER_BRIGHTNESS, np.log(_MILLER_LEVELS)))
+    return shown * room / held
+
+
+@curve
+def tumblin_rushmeier(
+    luminance: Floats,
+    scene: Histogram,
+    target: Range,
+    *,
+    level: Level = MIDDLE_GREY,
+    contrast: Annotated[
+        float, Meta(ge=1, le=1e4, description="the larger, the darker a dim scene is shown")
+    ] = 100.0,
+) -> Floats:
+    """Keeps brightness itself, so that night looks dim and flat, and day bright and hard.
+
+    Tumblin, Hodgins and Guenter 1999; Reinhard et al. 2005, 7.2.2.
+    """
+
+    def sensitivity(adaptation: float) -> float:
+        return min(max(1.855 + 0.4 * math.log10(adaptation + 2.3e-5), 0.01), 2.655)
+
+    adaptation = level * display_white(target)
+    exponent = sensitivity(scene.key) / sensitivity(adaptation)
+    grey = adaptation * math.pow(contrast, (min(exponent, 2) - 1) / 2)
+    return grey * (luminance / scene.key) ** min(exponent, 2)
+
+
+@curve
+def ward(
+    luminance: Floats, scene: Histogram, target: Range, *, level: Level = MIDDLE_GREY
+) -> Floats:
+    """One scale factor, which keeps a just-visible difference just visible.
+
+    Ward 1994; Reinhard et al. 2005, 7.2.3.
+    """
+    shown, seen = thresholds.blackwell(np.array([level * display_white(target), scene.key]))
+    return luminance * float(shown / seen)
+
+
+@curve
+def ferwerda(
+    luminance: Floats, scene: Histogram, target: Range, *, level: Level = MIDDLE_GREY
+) -> Floats:
+    """One scale factor, from the thresholds of cones and, as the light fails, of rods.
+
+    Ferwerda, Pattanaik, Shirley and Greenberg 1996; Reinhard et al. 2005, 7.2.4.
+    """
+    levels = np.array([level * display_white(target), scene.key])
+    (shown, cones), (_, rods) = thresholds.ferwerda(levels), _rod_threshold(levels)
+    rod_share = np.interp(math.log10(scene.key), _MESOPIC_LOG10, (1, 0))
+    return luminance * float(shown * ((1 - rod_share) / cones + rod_share / min(rods, cones)))
+
+
+def _rod_threshold(luminance: Floats) -> Floats:
+    decades = np.log10(luminance)
+    knee = (0.405 * np.maximum(decades, -3.94) + 1.6) ** 2.18 - 2.86
+    return np.asarray(10 ** np.where(decades >= -1.44, decades - 0.395, knee))
+
+
+@curve
+def histogram(
+    luminance: Floats,
+    scene: Histogram,
+    target: Range,
+    *,
+    ceiling: Annotated[
+        Literal["linear", "human"],
+        Meta(description="contrast is held to the scene's, or to what an eye would see there"),
+    ] = "linear",
+    burn: Burn = 0.5,
+) -> Floats:
+    """Gives the display's range to the levels that most pixels have, and exaggerates nothing.
+
+    Ward Larson, Rushmeier and Piatko 1997; Reinhard et al. 2005, 7.2.8.
+    """
+    edges = np.linspace(math.log2(scene.darkest(1)), math.log2(scene_white(scene, burn)), _BINS + 1)
+    shares = np.diff(scene.below(edges)) + 1e-3 / _BINS
+    peak, grey = math.log2(target.peak_cd_m2), math.log2(MIDDLE_GREY * display_white(target))
+    # The paper's 100:1, with as much again below it as the display has above.
+    span = math.log2(min(100 * headroom(target) ** 2, target.peak_cd_m2 / target.black_cd_m2))
+
+    def levels(ceilings: Floats) -> Floats:
+        steps = _capped(shares, ceilings * (edges[1] - edges[0]), span)
+        shown = np.append(0, steps.cumsum()) + (peak - steps.sum())
+        too_bright = np.interp(math.log2(scene.key), edges, shown) - grey
+        return shown - min(max(float(too_bright), 0), max(span - float(steps.sum()), 0))
+
+    shown = levels(np.ones(_BINS))
+    if ceiling == "human":
+        seen = _weber_fractions(edges)
+        for _ in range(_CEILING_ROUNDS):
+            shown = levels(np.minimum(_weber_fractions(shown) / seen, 1))
+    stops = np.log2(luminance)
+    return np.exp2(np.interp(stops, edges, shown) + np.minimum(stops - edges[0], 0))
+
+
+def _capped(shares: Floats, caps: Floats, total: float) -> Floats:
+    """`shares` scaled to add up to `total` with none above its cap: where Ward's trimming ends."""
+    order = np.argsort(caps / shares)
+    capped = caps[order].cumsum() - caps[order]
+    free = shares[order][::-1].cumsum()[::-1]
+    return np.minimum(shares * ((total - capped) / free).max(), caps)
+
+
+def _weber_fractions(edges: Floats) -> Floats:
+    centres = np.exp2((edges[1:] + edges[:-1]) / 2)
+    return np.minimum(thresholds.ferwerda(centres), _rod_threshold(centres)) / centres
