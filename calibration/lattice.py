@@ -19,7 +19,8 @@ def nominal_positions_px(leds: Leds) -> Floats:
     """(count, 2): x and y on the lattice; (0, 0) is the centre of the first pixel."""
     rows, columns = sites(leds)
     shift = (rows % 2) / 2 if leds.layout == "hex" else 0
-    return np.column_stack([columns + shift, rows]) * np.array(leds.pitch_px) + leds.origin_px
+    positions: Floats = np.column_stack([columns + shift, rows]) * leds.pitch_px + leds.origin_px
+    return positions
 
 
 def positions_px(leds: Leds) -> Floats:

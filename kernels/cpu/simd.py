@@ -47,6 +47,32 @@ wide_vectors = intrinsic(_widen)
 """Call it first in a kernel: LLVM otherwise keeps to 256 bits on a CPU that has 512."""
 
 
+def _interleave(context: Any) -> Any:
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        module = builder.module
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(4)])
+        loop = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+        loop.operands = (loop, hint)
+
+        def back_edge(header: Any) -> Any:
+            del builder.branch
+            jump = builder.branch(header)
+            jump.set_metadata("llvm.loop", loop)
+            return jump
+
+        builder.branch = back_edge
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+interleave = intrinsic(_interleave)
+"""Call it last in a long loop's body, to keep four vectors in flight.
+
+A chain of polynomials is bound by latency, and runs twice as fast this way.
+"""
+
+
 @inline
 def larger(a: Scalar, b: Scalar) -> Scalar:
     return a if a > b else b
@@ -92,6 +118,27 @@ def exp2(x: Scalar) -> Scalar:
 @inline
 def power(x: Scalar, exponent: Scalar) -> Scalar:
     return exp2(exponent * log2(x))
+
+
+@inline
+def _mantissa(raw: Scalar) -> Scalar:
+    return from_bits(i32(raw & 0x007FFFFF | 0x3F800000))
+
+
+@inline
+def quick_power(x: Scalar, exponent: Scalar) -> Scalar:
+    """`power` in two thirds of the operations, within 4e-5, where x and the result are normal.
+
+    A float's bits are its logarithm in fixed point, but for a bend that depends on the mantissa.
+    """
+    k, m = exponent * f32(1 << 23), _mantissa(bits(x))
+    bend = k * f32(1.6311477) + m * (k * f32(-0.41656333) + m * (k * f32(0.044873563)))
+    bend = k * f32(4.0917097) + m * (k * f32(-3.5507914) + m * bend)
+    bias = k * f32(-1.8003637 - 127) + f32(127 << 23)
+    raw = i32(f32(bits(x)) * exponent + (bias + m * bend))
+    m = _mantissa(raw)
+    unbent = f32(0.16661337) + m * (f32(-0.0021252071) + m * f32(0.013534167))
+    return from_bits(i32(raw & 0x7F800000)) * (f32(0.50996422) + m * (f32(0.31201604) + m * unbent))
 
 
 @inline
