@@ -1,6 +1,6 @@
 """The passes in Numba, tuned for two cores and wide vectors."""
 
-from duolux.kernels.cpu import image, prepare, rear
+from duolux.kernels.cpu import dual, image, led, prepare, rear
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
 
@@ -11,5 +11,7 @@ def create() -> Backend:
         memory=HostMemory(),
         image=image,
         prepare=prepare,
+        led=led,
         rear=rear,
+        dual=dual,
     )

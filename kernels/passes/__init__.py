@@ -8,10 +8,12 @@ this layer, once. `kernels/reference` is the definition of each pass.
 
 from dataclasses import dataclass
 
+from duolux.kernels.passes.dual import DualPasses
 from duolux.kernels.passes.image import ImagePasses
+from duolux.kernels.passes.led import LedPasses
 from duolux.kernels.passes.memory import Memory
-from duolux.kernels.passes.rear import RearPasses
 from duolux.kernels.passes.prepare import PreparePasses
+from duolux.kernels.passes.rear import RearPasses
 
 
 @dataclass(frozen=True)
@@ -20,4 +22,6 @@ class Backend:
     memory: Memory
     image: ImagePasses
     prepare: PreparePasses
+    led: LedPasses
     rear: RearPasses
+    dual: DualPasses

@@ -2,7 +2,7 @@
 
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
-from duolux.kernels.reference import image, prepare, rear
+from duolux.kernels.reference import dual, image, led, prepare, rear
 
 
 def create() -> Backend:
@@ -11,5 +11,7 @@ def create() -> Backend:
         memory=HostMemory(),
         image=image,
         prepare=prepare,
+        led=led,
         rear=rear,
+        dual=dual,
     )

@@ -1,0 +1,139 @@
+"""The matrices that a lattice of LEDs gives rise to, built on the host at set-up."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.lattice import gains, gaussian, nominal_positions_px, positions_px, sites
+from duolux.calibration.profile import Display, Leds
+from duolux.calibration.response import Floats
+from duolux.kernels.passes.led import Scan, Separable, Sparse
+from duolux.kernels.passes.memory import Memory
+
+Indices = NDArray[np.intp]
+Gaussians = Iterable[tuple[float, float]]
+"""Pairs of weight and σ in pixels."""
+
+
+def leds_of(display: Display) -> Leds:
+    assert display.leds is not None
+    return display.leds
+
+
+def gaussians(leds: Leds) -> list[tuple[float, float]]:
+    return [pair for pair in zip(leds.psf_weight, leds.psf_sigma_px, strict=True) if pair[0] > 0]
+
+
+class Cells(NamedTuple):
+    size_px: int
+    xs: Floats
+    """The centres, in pixels."""
+    ys: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.ys), len(self.xs)
+
+
+def cells_of(display: Display, size_px: int) -> Cells:
+    def centres(side: int) -> Floats:
+        starts = np.arange(0.0, side, size_px)
+        return (starts + np.minimum(starts + size_px, side) - 1) / 2
+
+    return Cells(size_px, centres(display.front.width), centres(display.front.height))
+
+
+def cut_gaussian(at_px: Floats, centres_px: Floats, sigma_px: float, sigmas: float) -> Floats:
+    """Zero beyond so many σ, which lets products skip it and keeps them clear of denormals."""
+    values = gaussian(at_px, centres_px, sigma_px)
+    return np.where(values > np.exp(-0.5 * sigmas**2), values, 0)
+
+
+def lattice_map(leds: Leds, terms: Gaussians, xs: Floats, ys: Floats, sigmas: float) -> Separable:
+    """From levels to cd/m² on a grid, with the LEDs on the lattice that their mean offset gives."""
+    sheets = 2 if leds.layout == "hex" and leds.rows > 1 else 1
+    x0, y0 = leds.origin_px + (positions_px(leds) - nominal_positions_px(leds)).mean(axis=0)
+    (dx, dy), rows = leds.pitch_px, -(-leds.rows // sheets)
+    down, across = [], []
+    for weight, sigma in terms:
+        for sheet in range(sheets):
+            row_px = y0 + dy * (sheets * np.arange(rows) + sheet)
+            column_px = x0 + dx * (np.arange(leds.columns) + sheet / 2)
+            down.append(leds.peak_cd_m2 * weight * cut_gaussian(ys, row_px, sigma, sigmas))
+            across.append(cut_gaussian(xs, column_px, sigma, sigmas).T)
+    row, column = sites(leds)
+    site = (row % sheets * rows + row // sheets) * leds.columns + column
+    return Separable(np.array(down), np.array(across), sheets, site, gains(leds))
+
+
+def psf(leds: Leds, distance_px: Floats, widened_px: float = 0.0) -> Floats:
+    """One LED's light in cd/m², averaged under a Gaussian of σ `widened_px`."""
+    light = np.zeros_like(distance_px)
+    for weight, sigma in gaussians(leds):
+        variance = sigma**2 + widened_px**2
+        light += weight * sigma**2 / variance * np.exp(-0.5 * distance_px**2 / variance)
+    return leds.peak_cd_m2 * light
+
+
+def neighbours(leds: Leds, pitches: float) -> tuple[Indices, Floats]:
+    """(LEDs, k): the others within so many pitches, and how far in pixels; Inf where none is."""
+    row, column = sites(leds)
+    reach = int(np.ceil(pitches)) + 1
+    number = np.full((leds.rows + 2 * reach, leds.columns + 2 * reach), -1)
+    number[row + reach, column + reach] = np.arange(leds.count)
+    at = nominal_positions_px(leds)
+    pitch = np.multiply(leds.pitch_px, (1, 2 / 3**0.5 if leds.layout == "hex" else 1))
+    found = []
+    for down, across in np.ndindex(2 * reach + 1, 2 * reach + 1):
+        other = number[row + down, column + across]
+        step = at[other] - at
+        near = (other >= 0) & step.any(axis=1) & (np.hypot(*(step / pitch).T) <= pitches + 1e-6)
+        if near.any() or not found:
+            found.append((np.where(near, other, 0), np.where(near, np.hypot(*step.T), np.inf)))
+    index, distance = zip(*found, strict=True)
+    return np.column_stack(index), np.column_stack(distance)
+
+
+def around_leds(leds: Leds, cells: Cells, sigma_px: float) -> tuple[Indices, Floats]:
+    """(LEDs, k): the cells around each LED, and Gaussian weights that sum to 1."""
+    axes = []
+    for centres, at in zip((cells.xs, cells.ys), positions_px(leds).T, strict=True):
+        at = at.clip(centres[0], centres[-1])[:, None]
+        count = min(int(4 * sigma_px / cells.size_px) + 2, len(centres))
+        start = np.rint(at / cells.size_px - count / 2).astype(int).clip(0, len(centres) - count)
+        index = start + np.arange(count)
+        weights = np.exp(-0.5 * ((centres[index] - at) / max(sigma_px, cells.size_px / 2)) ** 2)
+        axes.append((index, weights / weights.sum(axis=1, keepdims=True)))
+    (x, across), (y, down) = axes
+    index = y[:, :, None] * len(cells.xs) + x[:, None]
+    return index.reshape(leds.count, -1), (down[:, :, None] * across[:, None]).reshape(
+        leds.count, -1
+    )
+
+
+def sparse(memory: Memory, index: Indices, weights: Floats) -> Sparse:
+    """Packed, so that rows hold few unused entries."""
+    used = np.argsort(weights == 0, axis=1, kind="stable")
+    used = used[:, : max(np.count_nonzero(weights, axis=1).max(), 1)]
+    index, weights = np.take_along_axis(index, used, 1), np.take_along_axis(weights, used, 1)
+    return Sparse(memory.constant(index, np.int32), memory.constant(weights))
+
+
+def is_earlier(index: Indices) -> NDArray[Any]:
+    return index < np.arange(len(index))[:, None]
+
+
+def scan(memory: Memory, leds: Leds, index: Indices, weights: Floats) -> Scan:
+    """A scan in row order, in which LEDs hear from the earlier ones among `index`."""
+    weights = weights * is_earlier(index)
+    row, column = sites(leds)
+    # Each row runs far enough behind the one above for everything that it hears to be done.
+    ahead, above = column[index] - column[:, None], row[:, None] - row[index]
+    lag = np.max(ahead // np.maximum(above, 1), where=(weights != 0) & (above > 0), initial=0) + 1
+    wave = column + lag * row
+    order = np.argsort(wave, kind="stable")
+    starts = np.append(np.unique(wave[order], return_index=True)[1], leds.count)
+    tables = (memory.constant(each, np.int32) for each in (order, starts))
+    return Scan(sparse(memory, index, weights), *tables)

@@ -1,0 +1,62 @@
+"""What every LED method ends with: levels become codes, within the power limit."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from duolux.calibration.profile import Display, Leds
+from duolux.calibration.response import led_table
+from duolux.kernels.led.geometry import is_earlier, leds_of, neighbours, scan
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.led import Quantiser
+from duolux.kernels.passes.memory import Array
+
+_STICKINESS = 0.45
+"""In codes. Just under a half, so that an LED that is asked for nothing does go out."""
+
+
+def code_limit(leds: Leds) -> int:
+    """The greatest sum of codes. An LED's power is in proportion to its code."""
+    limit = leds.power_limit_w / leds.watts_each * leds.top
+    return min(math.floor(limit * (1 - 1e-12)), leds.count * leds.top)
+
+
+def level_aim(leds: Leds) -> float:
+    """The sum of levels whose codes, once rounded, still stay under the limit."""
+    limit = code_limit(leds)
+    if limit == leds.count * leds.top:
+        return float(leds.count)
+    # Diffusion conserves the sum, but for the errors that fall off the lattice's edges.
+    return (limit - min((leds.rows + leds.columns) / 2, limit / 10)) / leds.top
+
+
+class LedMethod(ABC):
+    def __init__(self, display: Display, backend: Backend) -> None:
+        leds, memory = leds_of(display), backend.memory
+        self._leds, self._backend = leds, backend
+        self._levels = memory.zeros((leds.count,))
+        # Dark scenes want levels below one code, which only a pattern of lit LEDs can give.
+        index, distance_px = neighbours(leds, 1.5)
+        shares = is_earlier(index) / distance_px**2
+        shares /= max(shares.sum(axis=1).max(), 1e-30)
+        self._quantiser = Quantiser(
+            table=memory.constant(led_table(leds)),
+            scan=scan(memory, leds, index, shares),
+            stickiness=_STICKINESS,
+            aim=level_aim(leds),
+            limit=code_limit(leds),
+            held=memory.constant(np.full(leds.count, -1), np.int32),
+            errors=memory.zeros((leds.count,)),
+        )
+
+    @abstractmethod
+    def _find_levels(self, light: Array) -> None:
+        """Fill `self._levels`."""
+
+    def solve(self, light: Array, back: Array) -> None:
+        self._find_levels(light)
+        self._backend.led.quantise(self._levels, self._quantiser, back)
+
+    def reset(self) -> None:
+        self._backend.memory.write(self._quantiser.held, -1)

@@ -1,0 +1,85 @@
+"""Backlight simulation: the light behind the front panel, from LED codes."""
+
+import numpy as np
+
+from duolux.calibration.lattice import gains, nominal_positions_px, positions_px
+from duolux.calibration.profile import Display, Leds
+from duolux.calibration.response import Floats, led_table
+from duolux.kernels import taps
+from duolux.kernels.led.geometry import gaussians, lattice_map, leds_of
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.image import Backlight, Taps
+from duolux.kernels.passes.led import Splats
+from duolux.kernels.passes.memory import Array, Memory
+
+_STRAY_SIGMAS = 0.02
+"""An LED this far off the lattice, in σ, changes a Gaussian by about 1% of its height."""
+
+
+class LedOptics:
+    """The light is smooth, so it is found on a coarse grid and interpolated by cubics.
+
+    Gaussians on the lattice are separable. Those that are narrow enough to show an LED's own offset
+    are splatted where the LED really is, and the wide tail that is left out of the splats is added
+    back from the lattice (Trentacoste 2006, 3.3.3).
+    """
+
+    def __init__(self, display: Display, backend: Backend, exact: bool = False) -> None:
+        leds, memory = leds_of(display), backend.memory
+        self._backend = backend
+        samples_a_sigma, sigmas, tolerance = (12, 7.5, 1e-5) if exact else (5, 4.5, _STRAY_SIGMAS)
+        offsets = positions_px(leds) - nominal_positions_px(leds)
+        stray_px = np.hypot(*(offsets - offsets.mean(axis=0)).T).max()
+        narrow = [term for term in gaussians(leds) if stray_px > tolerance * term[1]]
+        tail = [term for term in gaussians(leds) if term not in narrow]
+        step_px = int(min(sigma for _, sigma in gaussians(leds)) / samples_a_sigma)
+        ys, rows = _grid(display.front.height, step_px)
+        xs, columns = _grid(display.front.width, step_px if narrow else 1)
+
+        self._table = memory.constant(led_table(leds))
+        self._levels = memory.zeros((leds.count,))
+        self._tail = backend.led.plan(lattice_map(leds, tail or [(0, 1)], xs, ys, sigmas))
+        self._splats = [_splats(memory, leds, *term, xs, ys, sigmas) for term in narrow]
+        self._coarse = memory.zeros((len(ys), len(xs)))
+        self._widening = taps.placed(memory, taps.identity(len(ys))), taps.placed(memory, columns)
+        wide = memory.zeros((len(ys), display.front.width)) if narrow else self._coarse
+        self._backlight = Backlight(wide, taps.placed(memory, rows))
+
+    def __call__(self, back: Array) -> Backlight:
+        led = self._backend.led
+        led.led_levels(back, self._table, self._levels)
+        led.spread(self._levels, self._tail, self._coarse)
+        for splats in self._splats:
+            led.splat(self._levels, splats, self._coarse)
+        if self._splats:
+            self._backend.image.resample(self._coarse, *self._widening, self._backlight.plane)
+        return self._backlight
+
+
+def _grid(side: int, step_px: int) -> tuple[Floats, Taps]:
+    """Where to sample one axis, and the taps that fill in every pixel."""
+    if step_px <= 1:
+        return np.arange(float(side)), taps.identity(side)
+    at = np.arange(-1.0, (side - 1) // step_px + 3) * step_px
+    return at, taps.cubic(np.arange(side) / step_px + 1, len(at))
+
+
+def _splats(
+    memory: Memory,
+    leds: Leds,
+    weight: float,
+    sigma_px: float,
+    xs: Floats,
+    ys: Floats,
+    sigmas: float,
+) -> Splats:
+    def windows(at: Floats, centres: Floats) -> tuple[Array, Floats]:
+        size = int(np.count_nonzero(at - at[0] <= 2 * sigmas * sigma_px))
+        start = np.searchsorted(at, centres - sigmas * sigma_px).clip(0, len(at) - size)
+        distance = np.abs(at[start[:, None] + np.arange(size)] - centres[:, None]) / sigma_px
+        return memory.constant(start, np.int32), np.exp(-0.5 * distance**2) * (distance <= sigmas)
+
+    x, y = positions_px(leds).T
+    (left, across), (top, down) = windows(xs, x), windows(ys, y)
+    strength = leds.peak_cd_m2 * weight * gains(leds)[:, None]
+    return Splats(top, left, memory.constant(strength * down), memory.constant(across))

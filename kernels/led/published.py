@@ -1,0 +1,164 @@
+"""The published real-time methods. Both deconvolve the image's square root, once."""
+
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from duolux.calibration.lattice import gains
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Display, Leds
+from duolux.calibration.response import Floats
+from duolux.kernels.led.geometry import (
+    Indices,
+    around_leds,
+    cells_of,
+    gaussians,
+    is_earlier,
+    lattice_map,
+    leds_of,
+    neighbours,
+    psf,
+    scan,
+    sparse,
+)
+from duolux.kernels.led.method import LedMethod
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.reference.led import forward
+
+MEYLAN_LUMA = (0.265, 0.670, 0.065)
+_UNBOUNDED = 1e30
+
+
+class _RootMethod(LedMethod):
+    """Target backlight = peak × root, sampled at each LED, then sharpened against its neighbours.
+
+    With d⁰ the level that gives the target on a flat field, d = d⁰ + Σ sharpening × (d⁰ - theirs).
+    """
+
+    def __init__(
+        self,
+        display: Display,
+        backend: Backend,
+        peak_cd_m2: float | None,
+        luma: tuple[float, ...] | None,
+        index: Indices,
+        sharpening: Floats,
+    ) -> None:
+        super().__init__(display, backend)
+        leds, memory = self._leds, backend.memory
+        self._peak_cd_m2 = peak_cd_m2 or luminance_range(display).peak_cd_m2
+        self._luma = luma if display.front.channels == 3 else None
+        self._cells = cells_of(display, max(round(min(leds.pitch_px) / 2), 1))
+        self._lattice = lattice_map(leds, gaussians(leds), self._cells.xs, self._cells.ys, 4.0)
+        self._full_cd_m2 = forward(np.ones(leds.count), self._lattice).ravel()
+        self._roots = memory.zeros((2, *self._cells.shape))
+        self._flat_levels = memory.zeros((leds.count,))
+
+        cells, weights = around_leds(leds, self._cells, max(leds.pitch_px) / 3)
+        scale = self._peak_cd_m2 / self._full_under(cells, weights)
+        self._sampling = sparse(memory, cells, weights * scale[:, None])
+        self._sharpening = sparse(
+            memory,
+            np.column_stack([np.arange(leds.count), index]),
+            np.column_stack([1 + sharpening.sum(axis=1), -sharpening]),
+        )
+
+    def _full_under(self, cells: Indices, weights: Floats) -> Floats:
+        """The mean light under each LED's weights, with every LED full on."""
+        return np.asarray(np.maximum((self._full_cd_m2[cells] * weights).sum(axis=1), 1e-6))
+
+    def _find_levels(self, light: Array) -> None:
+        led = self._backend.led
+        led.cell_roots(light, self._cells.size_px, self._peak_cd_m2, self._luma, self._roots)
+        led.mix(self._roots, self._sampling, _UNBOUNDED, self._flat_levels)
+        led.mix(self._flat_levels, self._sharpening, 1.0, self._levels)
+
+
+def _adjacent(leds: Leds) -> tuple[Indices, Floats]:
+    """Each LED's direct neighbours, and their light at it relative to its own."""
+    index, distance_px = neighbours(leds, 1.2)
+    return index, psf(leds, distance_px) / psf(leds, np.zeros(1))
+
+
+Peak = Annotated[
+    Annotated[float, Meta(gt=0)] | None,
+    Meta(description="effective peak in cd/m2; by default the display's"),
+]
+
+
+class Crosstalk(_RootMethod):
+    """The luminance of the root, less the light of each LED's direct neighbours (Meylan, C.2)."""
+
+    def __init__(self, display: Display, backend: Backend, *, peak_cd_m2: Peak = None) -> None:
+        index, coupling = _adjacent(leds_of(display))
+        super().__init__(display, backend, peak_cd_m2, MEYLAN_LUMA, index, _inverted(coupling))
+
+
+def _inverted(coupling: Floats) -> Floats:
+    """Meylan's a2 for each neighbour, scaled so that a flat field keeps its level (eq. C.4-C.6).
+
+    Inverting the light of an LED and its ring on each other, as if the ring's LEDs did not light
+    one another, has a pole where Σ coupling² = 1, and wide PSFs lie past it. The ring's own light
+    keeps the matrix that of a real PSF: a2 / a1 = c / (1 + c × (neighbours - 1)).
+    """
+    ring = coupling.sum(axis=1, keepdims=True)
+    ratio = coupling / (1 + ring - coupling.max(axis=1, keepdims=True))
+    # A ring that couples nearly as one would amplify without bound; one step's worth is the cap.
+    return np.minimum(ratio / np.maximum(1 - ratio.sum(axis=1, keepdims=True), 1e-9), coupling)
+
+
+class Trentacoste(_RootMethod):
+    """The root of the brightest channel, deconvolved by one Gauss-Seidel step (Trentacoste, 3.3)."""
+
+    def __init__(
+        self,
+        display: Display,
+        backend: Backend,
+        *,
+        diffusion: Annotated[bool, Meta(description="adjust each LED in turn (3.4)")] = False,
+        alpha: Annotated[
+            float, Meta(ge=0.01, le=1, description="mean transmittance that diffusion aims for")
+        ] = 0.5,
+        corrective: Annotated[
+            bool, Meta(description="diffusion allows for the LEDs that it has yet to visit")
+        ] = True,
+        peak_cd_m2: Peak = None,
+    ) -> None:
+        super().__init__(display, backend, peak_cd_m2, None, *_adjacent(leds_of(display)))
+        self._diffusion = diffusion
+        if diffusion:
+            self._plan_diffusion(alpha, corrective)
+
+    def _plan_diffusion(self, alpha: float, corrective: bool) -> None:
+        """Eq. 3.18 and 3.20, with the sums over pixels taken ahead of the scan.
+
+        An LED's change is the shortfall of light under its masked splat, less what earlier changes
+        have put there, over its own light there. The corrective filter assumes that the LEDs still
+        to come will change alike, and so counts their light as its own.
+        """
+        leds, memory = self._leds, self._backend.memory
+        mask_px = max(leds.pitch_px) / 2
+        cells, weights = around_leds(leds, self._cells, mask_px)
+        index, distance_px = neighbours(leds, 4)
+        theirs = psf(leds, distance_px, mask_px) * gains(leds)[index]
+        known = theirs * is_earlier(index) if corrective else theirs
+        least = psf(leds, np.zeros(1), mask_px)
+        own = np.maximum(self._full_under(cells, weights) - known.sum(axis=1), least)[:, None]
+        squares = cells + self._full_cd_m2.size
+        self._wanting = sparse(memory, squares, weights * self._peak_cd_m2 / alpha / own)
+        self._lighting = sparse(memory, cells, weights / own)
+        self._scan = scan(memory, leds, index, theirs / own)
+        self._plan = self._backend.led.plan(self._lattice)
+        self._backlight = memory.zeros(self._cells.shape)
+        self._wanted, self._lit = memory.zeros((leds.count,)), memory.zeros((leds.count,))
+
+    def _find_levels(self, light: Array) -> None:
+        super()._find_levels(light)
+        if self._diffusion:
+            led = self._backend.led
+            led.spread(self._levels, self._plan, self._backlight)
+            led.mix(self._roots, self._wanting, _UNBOUNDED, self._wanted)
+            led.mix(self._backlight, self._lighting, _UNBOUNDED, self._lit)
+            led.adjust(self._wanted, self._lit, self._scan, self._levels)
