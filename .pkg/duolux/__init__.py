@@ -3,6 +3,8 @@
 The names in `__all__` are the public interface. Every other module is private.
 """
 
+from typing import TYPE_CHECKING
+
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.profile import Display
 from duolux.calibration.profile_file import load_display
@@ -10,4 +12,16 @@ from duolux.kernels.drive import Drive
 from duolux.kernels.emulator import emulate
 from duolux.kernels.splitter import Splitter
 
-__all__ = ["Display", "Drive", "DuoluxError", "Splitter", "emulate", "load_display"]
+__all__ = ["Display", "Drive", "DuoluxError", "Splitter", "emulate", "load_display", "read_frames"]
+
+if TYPE_CHECKING:
+    from duolux.driver.sources.light import read_frames
+else:
+
+    def __getattr__(name):
+        """A script that only splits does not wait for the readers to load."""
+        if name != "read_frames":
+            raise AttributeError(f"module 'duolux' has no attribute {name!r}")
+        from duolux.driver.sources.light import read_frames
+
+        return read_frames

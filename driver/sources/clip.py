@@ -25,6 +25,8 @@ class Still(Source):
 class Clip(Source):
     """Frames in order, on a clock that keeps running when they loop."""
 
+    fps: float
+
     def __init__(self, reading: Reading, count: int | None, own_fps: float | None = None) -> None:
         self.fps = reading.fps or own_fps or DEFAULT_FPS
         self.frame_count = None if reading.loop and not self.still else count
@@ -44,7 +46,6 @@ class Clip(Source):
         self._timeline.close()
 
     def _play(self, loop: bool, retime: bool) -> Generator[Frame | BadFrame, None, None]:
-        assert self.fps is not None
         period_s, next_s = 1 / self.fps, 0.0
         while True:
             start_s, any_good = next_s, False

@@ -62,7 +62,7 @@ def format_of(path: Path) -> str:
 def open_file(path: Path, reading: Reading, display: Display | None) -> Source:
     name = format_of(path)
     if name == "DICOM":
-        from duolux.driver.sources.dicom import Dicom
+        from duolux.driver.sources.dicom.file import Dicom
 
         return Dicom(path, reading, display)
     if name in STILLS:
@@ -71,6 +71,6 @@ def open_file(path: Path, reading: Reading, display: Display | None) -> Source:
             picture = getattr(module, f"read_{name.lower()}")(path)
             frame, how = develop(picture, reading, display)
         return Still(frame, f"{name} {how}")
-    from duolux.driver.sources.video import open_video
+    from duolux.driver.sources.video.file import Video
 
-    return open_video(path, name, reading, display)
+    return Video(path, name, reading, display)

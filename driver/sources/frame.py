@@ -58,6 +58,8 @@ class Frame:
     """Called with the monotonic time at which it first reached the outputs."""
     pixel_aspect: float = 1.0
     """A pixel's width over its height, once the picture is upright."""
+    adjusted: "Callable[[Reading], Frame] | None" = None
+    """The same picture through another DICOM window, level, curve or ambient light."""
 
     @property
     def size(self) -> tuple[int, int]:

@@ -13,7 +13,13 @@ from duolux.driver.sources.reading import Reading
 from duolux.driver.sources.sequence import is_pattern, open_sequence
 
 # The module, imported only when it is asked for, that has `open_KIND(where, reading, display)`.
-KINDS = {"demo": "demo", "pattern": "patterns", "shm": "ring", "raw": "raw", "v4l2": "capture"}
+KINDS = {
+    "demo": "demo",
+    "pattern": "patterns",
+    "shm": "ring",
+    "raw": "raw",
+    "v4l2": "video.capture",
+}
 
 
 def open_source(text: str, reading: Reading, display: Display | None) -> Source:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duolux.calibration.colour import PRIMARIES, primaries_name
+from duolux.calibration.errors import DuoluxError
 from duolux.calibration.limits import luminance_range
 from duolux.calibration.profile import BT709, Display, Primaries
 from duolux.calibration.response import Floats
@@ -44,6 +45,8 @@ class Encoding:
             result = replace(result, primaries=PRIMARIES[reading.primaries])
         if reading.range:
             result = replace(result, full_range=reading.range == "full")
+        if not result.curves and result.transfer not in CURVES:
+            raise DuoluxError(f"transfer {self.transfer} is unsupported; choose one by --transfer")
         if result.transfer == "hlg":
             peak = luminance_range(display).peak_cd_m2 if display else HLG_PEAK_CD_M2
             result = replace(result, peak_cd_m2=peak)

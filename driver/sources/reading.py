@@ -8,7 +8,8 @@ from duolux.driver.settings import Settings
 
 Transfer = Literal["pq", "hlg", "srgb", "bt1886", "gamma22", "gamma28", "linear"]
 PrimariesName = Literal[
-    "bt709", "bt2020", "p3", "dci-p3", "adobe-rgb", "bt601-525", "bt601-625", "aces", "acescg", "xyz"
+    "bt709", "bt2020", "p3", "dci-p3", "adobe-rgb",
+    "bt601-525", "bt601-625", "aces", "acescg", "xyz",
 ]  # fmt: skip
 Matrix = Literal["bt601", "bt709", "bt2020"]
 CodeRange = Literal["limited", "full"]

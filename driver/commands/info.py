@@ -1,0 +1,105 @@
+"""Say how a file, a folder or a numbered sequence is read, and summarise its luminance."""
+
+import argparse
+from contextlib import closing
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from duolux.calibration.colour import primaries_name
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import load_display
+from duolux.driver.console import add_json_flag, print_json
+from duolux.driver.flags import add_flags, from_flags
+from duolux.driver.sources.light import good_frames
+from duolux.driver.sources.opening import open_path
+from duolux.driver.sources.reading import Reading
+from duolux.driver.sources.summary import Summary
+
+_UNITS = {"absolute": "cd/m2", "display": "cd/m2", "relative": "relative", "sdr": "white = 1"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="or a folder, or frame%%04d.exr")
+    parser.add_argument("--display", metavar="D", help="read it for this display, and compare")
+    parser.add_argument(
+        "--frames",
+        type=int,
+        default=30,
+        metavar="N",
+        help="measure the first N frames, or all with 0 (default: 30)",
+    )
+    add_json_flag(parser)
+    add_flags(parser, Reading, "reading", without=["loop"])
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.frames < 0:
+        raise DuoluxError(f"--frames={args.frames}: expected a count, or 0 for all")
+    display = load_display(args.display) if args.display else None
+    report = examine(args.file, from_flags(args, Reading()), display, args.frames or None)
+    if args.json:
+        print_json(report)
+    else:
+        print_report(report)
+
+
+def examine(
+    path: Path, reading: Reading, display: Display | None, limit: int | None
+) -> dict[str, Any]:
+    summary = Summary()
+    skipped: list[str] = []
+    with closing(open_path(path, reading, display)) as source:
+        frames = islice(good_frames(source, skipped), limit)
+        first = next(frames)
+        for frame in chain([first], frames):
+            summary.add(frame)
+    report = {
+        "path": str(path),
+        "description": source.description,
+        "width": first.size[0],
+        "height": first.size[1],
+        "units": first.units,
+        "primaries": first.primaries and primaries_name(first.primaries),
+        "peak_cd_m2": first.peak_cd_m2,
+        "frames": source.frame_count,
+        "fps": None if source.still else source.fps,
+        "frames_measured": summary.frames,
+        "bad_frames": len(skipped),
+        "non_finite_pixels": summary.non_finite_pixels,
+        "luminance": {"unit": _UNITS[first.units], **summary.luminance(), "stops": summary.stops()},
+    }
+    if display and _UNITS[first.units] == "cd/m2":
+        target = luminance_range(display)
+        below, above = summary.share_outside(*target)
+        shares = {"share_below": below, "share_above": above}
+        report["display"] = {"name": display.name, **target._asdict(), **shares}
+    return report
+
+
+def print_report(report: dict[str, Any]) -> None:
+    figures = dict(report["luminance"])
+    unit, stops = figures.pop("unit"), figures.pop("stops")
+    lines = {"file": report["path"], "read as": report["description"]}
+    if report["fps"]:
+        total = f" of {report['frames']}" if report["frames"] else ""
+        lines["frames"] = f"{report['frames_measured']}{total} measured, {report['bad_frames']} bad"
+    lines["luminance"] = f"({unit})" + "".join(
+        f"\n  {k:<9}{_figure(v)}" for k, v in figures.items()
+    )
+    lines["range"] = f"{stops:.1f} stops from p0.1 to p99.9, leaving out black"
+    if count := report["non_finite_pixels"]:
+        lines["NaN or Inf"] = f"{count} pixels"
+    if display := report.get("display"):
+        lines["display"] = (
+            f"{display['share_below']:.2%} of pixels are below {display['name']}'s black, "
+            f"and {display['share_above']:.2%} above its {display['peak_cd_m2']:.0f} cd/m2"
+        )
+    for label, text in lines.items():
+        print(f"{label:<11}{text}".encode(errors="replace").decode())
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= value < 1e7 else f"{value:.3g}"

@@ -1,0 +1,47 @@
+"""The code points of ITU-T H.273, by which video, AVIF, PNG and ICC files name their colours."""
+
+from duolux.calibration.colour import BT2020, D65, PRIMARIES
+from duolux.calibration.profile import BT709, Primaries
+from duolux.driver.sources.picture import Encoding
+
+UNSPECIFIED = (0, 2, 3)
+_ILLUMINANT_C = (0.310, 0.316)
+
+# A camera's curve is not undone: such pictures are graded on a BT.1886 monitor.
+_TRANSFERS = dict.fromkeys((1, 6, 7, 11, 12, 14, 15), "bt1886") | {
+    4: "gamma22",
+    5: "gamma28",
+    8: "linear",
+    13: "srgb",
+    16: "pq",
+    18: "hlg",
+}
+_PRIMARIES: dict[int, Primaries] = {
+    1: BT709,
+    4: ((0.67, 0.33), (0.21, 0.71), (0.14, 0.08), _ILLUMINANT_C),
+    5: PRIMARIES["bt601-625"],
+    6: PRIMARIES["bt601-525"],
+    7: PRIMARIES["bt601-525"],
+    8: ((0.681, 0.319), (0.243, 0.692), (0.145, 0.049), _ILLUMINANT_C),
+    9: BT2020,
+    10: PRIMARIES["xyz"],
+    11: PRIMARIES["dci-p3"],
+    12: PRIMARIES["p3"],
+    22: ((0.630, 0.340), (0.295, 0.605), (0.155, 0.077), D65),
+}
+MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240", 9: "bt2020"}
+LUMA_WEIGHTS = {
+    "bt601": (0.299, 0.114),
+    "bt709": (0.2126, 0.0722),
+    "bt2020": (0.2627, 0.0593),
+    "fcc": (0.30, 0.11),
+    "smpte240": (0.212, 0.087),
+}
+
+
+def encoding_of(primaries: int, transfer: int, full_range: bool, usual: str = "srgb") -> Encoding:
+    """`usual` is the transfer where none is named. Unnamed primaries are BT.2020 for HDR."""
+    name = usual if transfer in UNSPECIFIED else _TRANSFERS.get(transfer, f"code {transfer}")
+    return Encoding(
+        name, _PRIMARIES.get(primaries, BT2020 if name in ("pq", "hlg") else BT709), full_range
+    )

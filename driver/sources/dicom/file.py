@@ -1,0 +1,105 @@
+"""A DICOM image as light on a perceptually even scale between a display's black and its peak."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from pydicom.pixels import apply_color_lut
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.gsdf import GSDF_RANGE
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Display
+from duolux.calibration.transfer import REFERENCE_WHITE_CD_M2
+from duolux.driver.sources.clip import Clip
+from duolux.driver.sources.dicom import attributes
+from duolux.driver.sources.dicom.greyscale import Slice, Window
+from duolux.driver.sources.dicom.pixels import Pixels, confidential
+from duolux.driver.sources.frame import BadFrame, Frame, Planes
+from duolux.driver.sources.picture import Encoding, Picture, describe, develop
+from duolux.driver.sources.reading import Reading
+
+SURVEYED_FRAMES = 16
+
+
+class Dicom(Clip):
+    def __init__(self, path: Path, reading: Reading, display: Display | None) -> None:
+        self._path, self._reading = path, reading
+        self._target = luminance_range(display) if display else GSDF_RANGE
+        self._window: Window | None = None
+        with confidential(path):
+            self._pixels = Pixels(path)
+            self._aspect = attributes.pixel_aspect(self._pixels.data)
+            self.still = self._pixels.count == 1
+            fps = attributes.frames_per_second(self._pixels.data)
+        super().__init__(reading, self._pixels.count, fps)
+        first = self._decode(0)
+        if isinstance(first, Slice) and first.stated is None:
+            self._window = self._common_window(first)
+            first = replace(first, fallback=self._window)
+        self._first = self._latest = first
+        self._describe()
+
+    def frames(self) -> Iterator[Frame | BadFrame]:
+        for index in range(self._pixels.count):
+            try:
+                self._latest = self._decode(index) if index else self._first
+            except DuoluxError as error:
+                yield BadFrame(str(error))
+            else:
+                yield self._shown(self._latest, self._reading)
+
+    def adjust(self, reading: Reading) -> Frame | None:
+        self._reading = reading
+        self._describe()
+        return self._shown(self._latest, reading) if isinstance(self._latest, Slice) else None
+
+    def _common_window(self, first: Slice) -> Window:
+        """One that spans the values in several frames, so that the same value keeps its light."""
+        count, extremes = self._pixels.count, first.extremes()
+        for index in range(count - 1, 0, -math.ceil(count / SURVEYED_FRAMES)):
+            with suppress(DuoluxError):
+                if isinstance(other := self._decode(index), Slice):
+                    extremes += other.extremes()
+        return Window.spanning(min(extremes, default=0), max(extremes, default=1))
+
+    def _decode(self, index: int) -> Slice | Frame:
+        data = self._pixels.data
+        with confidential(self._path):
+            stored = self._pixels.frame(index)
+            if data.PhotometricInterpretation == "PALETTE COLOR":
+                return self._colour(Picture(apply_color_lut(stored, data), Encoding("srgb")))
+            if stored.ndim == 3:
+                return self._colour(Picture(stored, Encoding("srgb"), bits=data.BitsStored))
+            return attributes.slice_of(data, index, stored, self._window)
+
+    def _colour(self, picture: Picture) -> Frame:
+        """The GSDF is for grey. Colour is sRGB, in light that no tone operator may change."""
+        light = develop(picture, Reading(), None)[0].pixels
+        assert not isinstance(light, Planes)
+        white_cd_m2 = min(REFERENCE_WHITE_CD_M2, self._target.peak_cd_m2)
+        return Frame(light * white_cd_m2, "display", pixel_aspect=self._aspect)
+
+    def _shown(self, decoded: Slice | Frame, reading: Reading) -> Frame:
+        if isinstance(decoded, Frame):
+            return decoded
+        light = decoded.light(reading, self._target)
+        again = partial(self._shown, decoded)
+        return Frame(light, "display", None, pixel_aspect=self._aspect, adjusted=again)
+
+    def _describe(self) -> None:
+        latest, reading = self._latest, self._reading
+        notes = [self._pixels.syntax.name.split(",")[0]]
+        notes += [f"{self._pixels.count} frames at {self.fps:.4g} fps"] * (not self.still)
+        if isinstance(latest, Frame):
+            self.description = f"DICOM {describe(latest, *notes, 'colour as srgb')}"
+            return
+        black, peak = self._target
+        notes += [str(latest.voi_for(reading)), *["inverted"] * latest.inverted]
+        notes.append(f"{reading.curve} from {black:.3g} to {peak:.0f} cd/m2")
+        notes += [f"ambient {reading.ambient:g} cd/m2"] * bool(reading.ambient)
+        height, width = latest.stored.shape
+        self.description = ", ".join([f"DICOM {width}x{height}", *notes])

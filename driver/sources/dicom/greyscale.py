@@ -1,0 +1,124 @@
+"""DICOM's greyscale pipeline (PS3.3, C.11): stored values, modality units, window, light."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.gsdf import display_function
+from duolux.calibration.limits import Range
+from duolux.calibration.response import Floats
+from duolux.driver.sources.reading import Reading
+
+Stored = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A modality or VOI look-up table."""
+
+    first: int
+    entries: Floats
+    top: int
+
+    def __call__(self, values: Floats) -> Floats:
+        index = np.clip(np.rint(values - self.first), 0, len(self.entries) - 1)
+        return self.entries[index.astype(np.intp)]
+
+    def shade(self, values: Floats) -> Floats:
+        return self(values) / self.top
+
+    @property
+    def span(self) -> "Window":
+        return Window.spanning(self.first, self.first + len(self.entries) - 1)
+
+    def __str__(self) -> str:
+        return "VOI table"
+
+
+@dataclass(frozen=True)
+class Rescale:
+    slope: float
+    intercept: float
+
+    def __call__(self, values: Floats) -> Floats:
+        return values * self.slope + self.intercept
+
+
+@dataclass(frozen=True)
+class Window:
+    width: float
+    level: float
+    function: str = "LINEAR"
+
+    @classmethod
+    def spanning(cls, low: float, high: float) -> "Window":
+        return cls(high - low or 1.0, (low + high) / 2, "LINEAR_EXACT")
+
+    def shade(self, values: Floats) -> Floats:
+        """From 0 to 1. LINEAR counts whole values, and so has no meaning below a width of 1."""
+        if self.function == "SIGMOID":
+            return 0.5 + 0.5 * np.tanh(2 * (values - self.level) / self.width)
+        if self.function == "LINEAR_EXACT" or self.width < 1:
+            return np.clip((values - self.level) / self.width + 0.5, 0, 1)
+        if self.width == 1:
+            return (values > self.level - 0.5).astype(np.float64)
+        return np.clip((values - self.level + 0.5) / (self.width - 1) + 0.5, 0, 1)
+
+    def __str__(self) -> str:
+        return f"window {self.width:g} at level {self.level:g}" + " sigmoid" * (
+            self.function == "SIGMOID"
+        )
+
+
+def linear_function(stored: Stored) -> str:
+    """LINEAR would turn floats of 0 to 1 into black and white."""
+    return "LINEAR_EXACT" if stored.dtype.kind == "f" else "LINEAR"
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One decoded frame, which can be shown again through another window."""
+
+    stored: Stored
+    modality: Table | Rescale
+    stated: Table | Window | None
+    fallback: Window | None
+    """The window where the file states none."""
+    inverted: bool
+    padding: tuple[float, float] | None
+    """The stored values that lie outside the picture, and stay black."""
+
+    def voi_for(self, reading: Reading) -> Table | Window:
+        voi = self.stated or self.fallback or Window.spanning(*self.extremes() or (0, 1))
+        if reading.window is None and reading.level is None:
+            return voi
+        own = voi.span if isinstance(voi, Table) else voi
+        level = own.level if reading.level is None else reading.level
+        function = own.function if isinstance(self.stated, Window) else linear_function(self.stored)
+        return Window(reading.window or own.width, level, function)
+
+    def light(self, reading: Reading, target: Range) -> NDArray[np.float32]:
+        """(H, W, 1) in cd/m². Short integers go through a table of every value they can take."""
+        stored = self.stored
+        if stored.itemsize > 2:
+            return self._light_of(stored, reading, target)[..., None]
+        unsigned = stored.dtype.str.replace("i", "u")
+        every = np.arange(1 << 8 * stored.itemsize).astype(unsigned).view(stored.dtype)
+        return self._light_of(every, reading, target)[stored.view(unsigned)][..., None]
+
+    def _light_of(self, stored: Stored, reading: Reading, target: Range) -> NDArray[np.float32]:
+        values = self.modality(np.nan_to_num(stored).astype(np.float64))
+        shade = self.voi_for(reading).shade(values)
+        shade = np.where(self._outside(stored), 0, 1 - shade if self.inverted else shade)
+        return display_function(shade, target, reading.ambient, reading.curve).astype(np.float32)
+
+    def extremes(self) -> list[float]:
+        """The least and the greatest value in modality units; none if all is padding."""
+        values = self.modality(self.stored[~self._outside(self.stored)].astype(np.float64))
+        return [float(values.min()), float(values.max())] if values.size else []
+
+    def _outside(self, stored: Stored) -> NDArray[np.bool_]:
+        low, high = self.padding or (np.inf, -np.inf)
+        return np.asarray((stored >= low) & (stored <= high) | ~np.isfinite(stored))

@@ -1,0 +1,78 @@
+"""ICC profiles that are a matrix and curves (ICC.1), as those of photographs are."""
+
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from duolux.calibration.colour import D65, adaptation, recognised, rgb_to_xyz
+from duolux.calibration.profile import BT709, Primaries
+from duolux.calibration.response import Floats
+from duolux.driver.sources import cicp
+from duolux.driver.sources.picture import Encoding
+
+UNTAGGED = Encoding("srgb"), "untagged"
+_TABLE_AT = 128
+
+
+def from_profile(profile: bytes | None) -> tuple[Encoding, str]:
+    """The encoding, and a note on where it came from. With no usable profile it is sRGB."""
+    if not profile:
+        return UNTAGGED
+    try:
+        return _encoding(_tags(profile)), "ICC profile"
+    except (KeyError, ValueError, IndexError, struct.error):
+        return Encoding("srgb"), "ICC profile ignored (not a matrix and curves)"
+
+
+def _tags(profile: bytes) -> dict[bytes, bytes]:
+    (count,) = struct.unpack_from(">I", profile, _TABLE_AT)
+    table = profile[_TABLE_AT + 4 :][: 12 * min(count, 100)]
+    return {name: profile[at : at + size] for name, at, size in struct.iter_unpack(">4sII", table)}
+
+
+def _encoding(tags: dict[bytes, bytes]) -> Encoding:
+    if b"cicp" in tags:
+        primaries, transfer, _, full_range = tags[b"cicp"][8:12]
+        return cicp.encoding_of(primaries, transfer, bool(full_range))
+    if b"kTRC" in tags:
+        return Encoding("its own curve", curves=(_curve(tags[b"kTRC"]),) * 3)
+    curves = tuple(_curve(tags[name]) for name in (b"rTRC", b"gTRC", b"bTRC"))
+    return Encoding("its own curve", _primaries(tags), curves=curves)
+
+
+def _fixed_point(data: bytes) -> Floats:
+    return np.frombuffer(data, ">i4") / 65536.0
+
+
+def _primaries(tags: dict[bytes, bytes]) -> Primaries:
+    """A profile's colourants are adapted to D50; this takes them back to D65."""
+    to_xyz = np.array([_fixed_point(tags[name][8:20]) for name in (b"rXYZ", b"gXYZ", b"bXYZ")]).T
+    with np.errstate(all="ignore"):
+        to_xyz = adaptation(to_xyz.sum(axis=1), rgb_to_xyz(BT709).sum(axis=1)) @ to_xyz
+        xy = (to_xyz[:2] / to_xyz.sum(axis=0)).T
+    if primaries := recognised([*xy.flat, *D65]):
+        return primaries
+    raise ValueError("colourants span no space")
+
+
+def _curve(tag: bytes) -> Callable[[Floats], Floats]:
+    if tag.startswith(b"para"):
+        return _parametric(tag[9], *_fixed_point(tag[12:40]).tolist())
+    if not tag.startswith(b"curv"):
+        raise ValueError("unknown type of curve")
+    table = np.frombuffer(tag, ">u2", int.from_bytes(tag[8:12]), 12)
+    if len(table) < 2:
+        return _parametric(0, table[0] / 256 if len(table) else 1.0)
+    return lambda signal: np.interp(signal, np.linspace(0, 1, len(table)), table / 65535)
+
+
+def _parametric(kind: int, *given: float) -> Callable[[Floats], Floats]:
+    """Every kind is a case of the last: (ax + b)^γ + e from d upwards, and cx + f below."""
+    count = (1, 3, 4, 5, 7)[kind]
+    gamma, a, b, c, d, e, f = given[:count] + (1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)[count:]
+    if kind == 2:
+        e = c
+    if not 0 < gamma < 10:
+        raise ValueError("impossible gamma")
+    return lambda x: np.where(x >= d, np.maximum(a * x + b, 0) ** gamma + e, c * x + f).clip(0, 1)

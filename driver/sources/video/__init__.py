@@ -1,0 +1,1 @@
+"""Video files, AVIF and capture devices, through PyAV."""

@@ -1,0 +1,146 @@
+"""A video file or an AVIF, decoded as it plays."""
+
+import os
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.sources.clip import Clip
+from duolux.driver.sources.decoding import MAX_PIXELS, Damaged, check_size, decoding
+from duolux.driver.sources.frame import BadFrame, Frame
+from duolux.driver.sources.reading import Reading
+from duolux.driver.sources.video.frames import Converter, decoded
+from duolux.driver.sources.video.tags import habits_of
+
+MAX_THREADS = 8
+"""Each decoding thread holds a frame, and more than this gain little."""
+MAX_SHORTFALL_S = 0.25
+LIMITS = {"max_pixels": str(MAX_PIXELS)}
+
+
+class Video(Clip):
+    def __init__(self, path: Path, name: str, reading: Reading, display: Display | None) -> None:
+        self._path, self._name = path, name
+        with decoding(path, name):
+            self._open()
+        try:
+            self._start(reading, display)
+        except BaseException:
+            self._container.close()
+            raise
+
+    def _start(self, reading: Reading, display: Display | None) -> None:
+        """Decodes as far as the first good frame, which alone has all the tags."""
+        stream, avif = self._stream, self._name == "AVIF"
+        self.still = avif and stream.frames <= 1
+        self._convert = Converter(self._path, habits_of(stream, photograph=avif), reading, display)
+        rate = stream.guessed_rate or stream.average_rate
+        super().__init__(reading, stream.frames or None, float(rate) if rate else None)
+        self._pass = self._decode()
+        self._opening: list[Frame | BadFrame] = []
+        for frame in self._pass:
+            self._opening.append(frame)
+            if isinstance(frame, Frame):
+                break
+        else:
+            first = self._opening or [f"{self._path}: it holds no frames; copy or export it again"]
+            raise DuoluxError(str(first[0]))
+        codec = stream.codec_context.codec.canonical_name
+        kind = "AVIF" if self.still else f"{codec} video at {self.fps:.5g} fps,"
+        self.description = f"{kind} {self._convert.description}"
+
+    def frames(self) -> Iterator[Frame | BadFrame]:
+        if not self._opening:
+            self._container.close()
+            try:
+                with decoding(self._path, self._name):
+                    self._open()
+            except DuoluxError as error:
+                yield BadFrame(str(error))
+                return
+            self._pass = self._decode()
+        while self._opening:
+            yield self._opening.pop(0)
+        yield from self._pass
+
+    def close(self) -> None:
+        super().close()
+        self._pass.close()
+        self._container.close()
+
+    def _open(self) -> None:
+        options = {"protocol_whitelist": "file", **LIMITS}
+        container = av.open(f"file:{self._path}", options=options, metadata_errors="ignore")
+        try:
+            stream = _main_stream(container)
+            _check_whole(stream, self._path.stat().st_size)
+        except BaseException:
+            container.close()
+            raise
+        codec = stream.codec_context
+        codec.options = dict(LIMITS)
+        codec.thread_type, codec.thread_count = "AUTO", min(os.cpu_count() or 1, MAX_THREADS)
+        self._container, self._stream = container, stream
+
+    def _decode(self) -> Generator[Frame | BadFrame, None, None]:
+        origin_s, latest_s = None, -1.0
+        for picture in _pictures(self._container, self._stream):
+            frame = self._convert(picture)
+            if isinstance(frame, Frame) and frame.time_s is not None:
+                # Joined recordings start their clocks again.
+                if origin_s is None or frame.time_s - origin_s <= latest_s:
+                    origin_s = frame.time_s - (0 if origin_s is None else latest_s + 1 / self.fps)
+                latest_s = frame.time_s - origin_s
+                frame = replace(frame, time_s=latest_s)
+            yield frame
+
+
+def _main_stream(container: InputContainer) -> VideoStream:
+    streams = [
+        stream
+        for stream in container.streams.video
+        if not stream.disposition & av.stream.Disposition.attached_pic
+    ]
+    if not streams:
+        raise DuoluxError("it holds no video; check the file")
+    stream = max(streams, key=lambda each: each.frames > 1)
+    if stream.disposition & av.stream.Disposition.dependent:
+        raise DuoluxError(
+            "a picture stored as a grid of tiles is unsupported; save it in one piece"
+        )
+    if stream.codec_context is None:
+        raise DuoluxError("its codec is unsupported; convert it to HEVC or AV1")
+    check_size(stream.width or 1, stream.height or 1)
+    return stream
+
+
+def _check_whole(stream: VideoStream, size: int) -> None:
+    index = stream.index_entries
+    if len(index) and index[-1].pos + index[-1].size > size:
+        raise Damaged("its index points past its end")
+
+
+def _pictures(
+    container: InputContainer, stream: VideoStream
+) -> Iterator[av.VideoFrame | Exception]:
+    """Every picture, with an exception in place of each that is lost."""
+    end_s = 0.0
+    try:
+        for packet in container.demux():
+            if packet.pts is not None and packet.time_base:
+                end_s = max(end_s, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+            if packet.stream is stream and packet.size:
+                yield from decoded(stream, packet)
+    except av.FFmpegError as error:
+        yield error
+    yield from decoded(stream, None)
+    # Matroska's index comes last, so a cut file is known only by its stated length.
+    stated_s = (container.duration or 0) / av.time_base
+    if "matroska" in container.format.name and end_s < stated_s - MAX_SHORTFALL_S:
+        yield Damaged(f"it stops at {end_s:.1f} of {stated_s:.1f} s")

@@ -1,0 +1,152 @@
+"""Decoded pictures as frames. Y′CbCr stays in the decoder's own planes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import av
+import numpy as np
+from av.video.stream import VideoStream
+from numpy.typing import NDArray
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.sources.cicp import LUMA_WEIGHTS
+from duolux.driver.sources.decoding import Damaged, decoding
+from duolux.driver.sources.frame import BadFrame, Frame, Planes
+from duolux.driver.sources.picture import Picture, describe, develop
+from duolux.driver.sources.reading import Reading
+from duolux.driver.sources.video import tags
+
+Codes = NDArray[np.unsignedinteger[Any]]
+_PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)(\d+le)?")
+
+
+def decoded(stream: VideoStream, packet: av.Packet | None) -> Iterator[av.VideoFrame | Exception]:
+    try:
+        pictures = stream.decode(packet)
+    except av.FFmpegError as error:
+        yield error
+        return
+    for picture in pictures:
+        # Draining gives pictures no time base.
+        picture.time_base = stream.time_base
+        yield Damaged("a frame is corrupt") if picture.is_corrupt else picture
+
+
+class Converter:
+    """Reads the tags again whenever a stream changes its size or format."""
+
+    def __init__(
+        self, origin: object, habits: tags.Habits, reading: Reading, display: Display | None
+    ) -> None:
+        self._origin, self._settings = origin, (habits, reading, display)
+        self._key: tuple[object, ...] = ()
+        self.description = ""
+
+    def __call__(self, picture: av.VideoFrame | Exception) -> Frame | BadFrame:
+        try:
+            with decoding(self._origin, "video"):
+                if isinstance(picture, Exception):
+                    raise picture
+                return self._convert(picture)
+        except DuoluxError as error:
+            return BadFrame(str(error))
+
+    def _convert(self, picture: av.VideoFrame) -> Frame:
+        key = (
+            *(picture.width, picture.height, picture.format.name, picture.color_range),
+            *(picture.color_trc, picture.color_primaries, picture.colorspace),
+        )
+        if key != self._key:
+            self._layout, self._key = _Layout(picture, *self._settings), key
+        frame, self.description = self._layout.convert(picture)
+        return replace(frame, time_s=picture.time)
+
+
+class _Layout:
+    def __init__(
+        self, picture: av.VideoFrame, habits: tags.Habits, reading: Reading, display: Display | None
+    ) -> None:
+        self._habits, self._display = habits, display
+        self._encoding = tags.encoding_of(picture, habits, reading, display)
+        self._mirrored, self._turns = tags.orientation_of(picture)
+        self._aspect = habits.pixel_aspect ** (-1 if self._turns % 2 else 1)
+        self._format = _planar(picture.format)
+        self._bits = self._format.components[0].bits
+        self._notes = [picture.format.name]
+        self._notes += ["mirrored"] * self._mirrored
+        self._notes += [f"turned {90 * self._turns} degrees"] * bool(self._turns)
+        if not self._format.is_rgb:
+            self._matrix = tags.matrix_of(picture, self._encoding, reading)
+
+    def convert(self, picture: av.VideoFrame) -> tuple[Frame, str]:
+        if picture.format.name != self._format.name:
+            # Only a repacking: FFmpeg's own conversion to RGB is too coarse for PQ.
+            picture = picture.reformat(format=self._format)
+        dtype = np.uint8 if self._bits <= 8 else np.uint16
+        planes = [np.frombuffer(each, dtype).reshape(each.height, -1) for each in picture.planes]
+        if self._mirrored:
+            pairs = zip(planes, picture.planes, strict=True)
+            planes = [codes[:, each.width - 1 :: -1].copy() for codes, each in pairs]
+        convert = self._from_rgb if self._format.is_rgb else self._from_ycbcr
+        return convert(planes[:3], picture.width)
+
+    def _from_rgb(self, planes: list[Codes], width: int) -> tuple[Frame, str]:
+        green, blue, red = (plane[:, :width] for plane in planes)
+        codes = np.rot90(np.dstack([red, green, blue]), self._turns)
+        picture = Picture(codes, self._encoding, notes=tuple(self._notes), bits=self._bits)
+        return develop(replace(picture, pixel_aspect=self._aspect), Reading(), self._display)
+
+    def _from_ycbcr(self, planes: list[Codes], width: int) -> tuple[Frame, str]:
+        luma, encoding = planes[0], self._encoding
+        blue, red = planes[1:] or [np.full_like(luma, 1 << self._bits - 1)] * 2
+        steps = _subsampling(self._format)
+        across, down = (
+            (step - 1) / 2 * centred
+            for step, centred in zip(steps, self._habits.centred_chroma, strict=True)
+        )
+        if self._mirrored:
+            across = (width - 1) % steps[0] - across
+        pixels = Planes(
+            luma,
+            blue,
+            red,
+            width,
+            steps,
+            (across, down),
+            self._bits,
+            encoding.full_range,
+            LUMA_WEIGHTS[self._matrix],
+            encoding.transfer,
+            self._turns,
+        )
+        frame = Frame(
+            pixels,
+            encoding.units,
+            encoding.primaries,
+            encoding.peak_cd_m2,
+            pixel_aspect=self._aspect,
+        )
+        notes = [f"{self._matrix} matrix", f"{'full' if encoding.full_range else 'limited'} range"]
+        notes += [f"chroma at ({across:g}, {down:g})"] * (steps != (1, 1))
+        return frame, describe(frame, *self._notes, *notes, str(encoding))
+
+
+def _subsampling(layout: av.VideoFormat) -> tuple[int, int]:
+    return 16 // layout.chroma_width(16), 16 // layout.chroma_height(16)
+
+
+def _planar(layout: av.VideoFormat) -> av.VideoFormat:
+    """The planar, little-endian format that holds the same samples."""
+    if _PLANAR.fullmatch(layout.name):
+        return layout
+    bits = max(component.bits for component in layout.components)
+    depth = "" if bits <= 8 else f"{bits if bits in (10, 12) else 16}le"
+    if layout.is_rgb or layout.has_palette:
+        return av.VideoFormat(f"gbrp{depth}")
+    if len(layout.components) < 3:
+        return av.VideoFormat(f"gray{depth}")
+    ratio = {(2, 2): 420, (2, 1): 422}.get(_subsampling(layout), 444)
+    return av.VideoFormat(f"yuv{ratio}p{depth}")
