@@ -21,3 +21,46 @@ class Splitting(Settings, frozen=True):
     backend: Annotated[str, Meta(title="B", description="auto, cpu, gl, cuda or reference")] = (
         "auto"
     )
+
+
+class Running(Settings, frozen=True):
+    """Where frames come from and go, and how the loop is watched."""
+
+    source: Annotated[str | None, Meta(description="a file, a folder, demo or KIND:WHERE")] = None
+    output: Annotated[
+        tuple[str, ...],
+        Meta(
+            title="KIND[:WHERE]",
+            description="headless (the default), record:DIR, emulator, heads:FRONT[,BACK], "
+            "windows, span, ddp:HOST[:PORT], artnet:HOST[:PORT] or adalight:DEVICE[:BAUD]; "
+            "repeat it for several",
+        ),
+    ] = ("headless",)
+    delay: Annotated[
+        tuple[str, ...],
+        Meta(
+            title="WHICH=FRAMES",
+            description="hold an output, a kind of output, or the front or back modulator behind "
+            "by whole refreshes, as in ddp=1; repeat it for several",
+        ),
+    ] = ()
+    refresh_hz: Annotated[
+        float, Meta(ge=5, le=1000, title="HZ", description="the display's refresh rate")
+    ] = 60.0
+    blank_after_s: Annotated[
+        Annotated[float, Meta(ge=0.1, le=1e9)] | None,
+        Meta(title="S", description="go black when the source gives nothing for this long"),
+    ] = None
+    frames: Annotated[
+        Annotated[int, Meta(ge=1)] | None, Meta(title="N", description="stop after N frames")
+    ] = None
+    stats: Annotated[
+        str | None, Meta(title="FILE.json", description="write counts and times there on exit")
+    ] = None
+    socket: Annotated[
+        str | None, Meta(title="PATH", description="take `duolux ctl` commands there")
+    ] = None
+    metrics: Annotated[
+        Annotated[int, Meta(ge=1, le=65535)] | None,
+        Meta(title="PORT", description="serve Prometheus metrics on 127.0.0.1"),
+    ] = None

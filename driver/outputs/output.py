@@ -48,6 +48,8 @@ class Output(ABC):
     wants_target = False
     lossless = False
     """It must get every frame: the loop runs late rather than drop one."""
+    ready = True
+    """False while it warms up in the background; the loop starts once all are ready."""
 
     @abstractmethod
     def draw(self, shown: Shown) -> None:

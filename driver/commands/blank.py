@@ -1,0 +1,49 @@
+"""Send black, with the LEDs off, to every output: for after a daemon that could not do so itself.
+
+Give it the daemon's --config, or its --display and --output flags.
+"""
+
+import argparse
+import logging
+from contextlib import closing
+from pathlib import Path
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile_file import load_display
+from duolux.driver.cli import one_line
+from duolux.driver.flags import add_flags
+from duolux.driver.loop.rig import darken
+from duolux.driver.outputs.opening import kind_of, open_output
+from duolux.driver.outputs.record import RecordingExists
+from duolux.driver.service.config import config_from
+from duolux.driver.settings import Running, Splitting
+
+log = logging.getLogger(__name__)
+
+_EMULATED = ("headless", "emulator")
+_LINKS = ("ddp", "artnet", "adalight")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML; flags override it")
+    add_flags(parser, Splitting, "display", without=["method", "backend"])
+    add_flags(parser, Running, "outputs", without=set(Running.__struct_fields__) - {"output"})
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.config is None and args.output is None:
+        raise DuoluxError("there is nothing to blank; give --output or --config")
+    config = config_from(args)
+    display, failed = load_display(config.splitting.display), False
+    # Links first: they hold the power, and need no screen.
+    texts = sorted(config.running.output, key=lambda text: kind_of(text) not in _LINKS)
+    for text in (text for text in texts if kind_of(text) not in _EMULATED):
+        try:
+            with closing(open_output(text, display)) as output:
+                darken(output, display)
+        except RecordingExists:
+            log.debug("%s is left as it is", text)
+        except Exception as error:  # The other outputs must still go dark.
+            log.error("%s", one_line(error))
+            failed = True
+    return int(failed)

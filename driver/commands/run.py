@@ -1,0 +1,65 @@
+"""Drive a display from a source, until the source ends, a signal comes or `duolux ctl quit`.
+
+Each flag is also a key of the config file, and a name for `duolux ctl set`.
+"""
+
+import argparse
+import json
+import logging
+import os
+from functools import partial
+from pathlib import Path
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import replacing
+from duolux.driver.flags import add_flags
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.service.config import config_from
+from duolux.driver.settings import Running, Splitting
+from duolux.driver.sources.reading import Reading
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        nargs="?",
+        metavar="SOURCE",
+        help="a file, a folder of frames, demo, pattern:NAME, shm:NAME, raw:WxH or v4l2:DEVICE",
+    )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML; flags override it")
+    add_flags(parser, Splitting, "display")
+    add_flags(parser, Running, "loop", without=["source"])
+    add_flags(parser, Grading, "picture")
+    add_flags(parser, Reading, "source")
+
+
+def run(args: argparse.Namespace) -> None:
+    from duolux.driver.service.daemon import Daemon
+
+    daemon = Daemon(partial(config_from, args))
+    path = daemon.first_config.running.stats
+    if path is not None:
+        _check_writable(Path(path))
+    try:
+        daemon.run()
+    finally:
+        if (stats := daemon.statistics()) is not None and path is not None:
+            with replacing(Path(path)) as scratch:
+                scratch.write_text(json.dumps(stats, indent=2) + "\n")
+    if stats is not None:
+        log.info(
+            "%(frames)d frames, %(late)d late, %(dropped)d dropped; a frame took "
+            "%(frame_ms_p50).1f ms, and %(frame_ms_p99).1f at p99, of %(budget_ms).1f",
+            stats,
+        )
+
+
+def _check_writable(path: Path) -> None:
+    """Before the run, rather than after it."""
+    folder = next(parent for parent in (*path.absolute().parents, Path("/")) if parent.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise DuoluxError(f"{path}: cannot write the statistics there; choose another file")
+    if path.exists() and not path.is_file():
+        raise DuoluxError(f"{path}: not a regular file; give --stats the name of one")

@@ -1,0 +1,1 @@
+"""The control socket: line-delimited JSON, described in docs/service.md."""

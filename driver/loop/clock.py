@@ -1,0 +1,67 @@
+"""Time, and the beat of refreshes."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from statistics import median
+from threading import Condition
+
+_VSYNC_WINDOW = 15
+_VSYNC_TOLERANCE = 0.03
+_DRAW_SHARE = 0.3
+
+
+class Clock:
+    """Real time. Tests supply a subclass that never sleeps."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep_until(self, when_s: float) -> None:
+        time.sleep(max(when_s - self.now(), 0))
+
+    def wait(self, changed: Condition, done: Callable[[], bool], until_s: float) -> None:
+        """Until `done`, which is looked at whenever `changed` is notified, or until the time."""
+        with changed:
+            changed.wait_for(done, max(until_s - self.now(), 0))
+
+
+class Pacer:
+    """Follows a head's vsync while that holds flips back, and keeps time itself otherwise."""
+
+    def __init__(self, clock: Clock, refresh_hz: float, *, has_head: bool) -> None:
+        self._clock, self.period_s = clock, 1 / refresh_hz
+        self.vsync = has_head
+        self._draw_s = _DRAW_SHARE * self.period_s if has_head else 0.0
+        self._intervals_s: deque[float] = deque(maxlen=_VSYNC_WINDOW)
+        self._flipped_s = clock.now()
+        self.deadline_s = self._flipped_s + self.period_s
+        """When the coming refresh is due."""
+
+    @property
+    def cutoff_s(self) -> float:
+        """A frame that is not ready by then waits for the refresh after."""
+        return self.deadline_s - self._draw_s
+
+    def wait(self) -> None:
+        if not self.vsync:
+            self._clock.sleep_until(self.deadline_s)
+
+    def flipped(self) -> bool:
+        """Move on to the next refresh, and say whether this one was on time."""
+        now_s = self._clock.now()
+        missed = max(round((now_s - self.deadline_s) / self.period_s), 0)
+        if self.vsync:
+            self._check_vsync(now_s)
+            self.deadline_s = now_s + self.period_s
+        else:
+            # Whole periods from the start, so that errors do not add up and no burst catches up.
+            self.deadline_s += (missed + 1) * self.period_s
+        return missed == 0
+
+    def _check_vsync(self, now_s: float) -> None:
+        intervals = self._intervals_s
+        intervals.append(now_s - self._flipped_s)
+        self._flipped_s = now_s
+        if len(intervals) == _VSYNC_WINDOW:
+            self.vsync = median(intervals) > (1 - _VSYNC_TOLERANCE) * self.period_s

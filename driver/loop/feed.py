@@ -1,0 +1,208 @@
+"""A source, read ahead on a thread of its own."""
+
+import logging
+from collections import deque
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass, replace
+from threading import Condition, Thread
+from time import perf_counter
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.cli import one_line
+from duolux.driver.sources.frame import BadFrame, Frame, Source
+from duolux.driver.sources.opening import open_source
+from duolux.driver.sources.reading import Reading
+
+log = logging.getLogger(__name__)
+
+READ_AHEAD = 3
+_REOPEN_S = 0.5
+_BAD_FRAME_REST_S = 0.002
+
+
+@dataclass
+class Demands:
+    """What the loop asks of its threads at present."""
+
+    lossless: bool = False
+    wants_target: bool = False
+    persistent: bool = False
+    """A source that dies is opened again. Live ones always are."""
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    serial: int
+    frame: Frame
+    reading: Reading
+    """The settings that it was read with."""
+    due_s: float | None
+    """Never falls, even where the source starts again; None for the next refresh."""
+    read_ms: float
+    read_at_s: float
+    """By `perf_counter`."""
+
+
+class Feed:
+    """Keeps each frame until it has been shown, so a new solver can take over with none lost.
+
+    One condition, `changed`, guards it and the solvers that read it.
+    """
+
+    def __init__(self, text: str, reading: Reading, display: Display, demands: Demands) -> None:
+        self._text, self._reading, self._display, self._demands = text, reading, display, demands
+        self.changed = Condition()
+        self.opened: Future[None] = Future()
+        self.source: Source
+        self.failure: DuoluxError | None = None
+        """Why it ended, if it died."""
+        self.bad_frames = 0
+        self._current: Item | None = None
+        self._ahead: deque[Item] = deque()
+        self._still: Frame | None = None
+        self._serial, self._ended, self._closed = -1, False, False
+        self._due_s, self._step_s, self._shift_s = 0.0, 0.0, 0.0
+        self.thread = Thread(target=self._run, name="duolux-read", daemon=True)
+        self.thread.start()
+
+    @property
+    def position(self) -> int:
+        """The serial of the frame on show, or -1."""
+        return -1 if self._current is None else self._current.serial
+
+    @property
+    def newest_wins(self) -> bool:
+        return self.source.live and not self._demands.lossless
+
+    @property
+    def exhausted(self) -> bool:
+        return self._ended and not self._ahead
+
+    def after(self, serial: int) -> Item | None:
+        """The first frame at hand that follows `serial`, which may be the one on show."""
+        with self.changed:
+            if self._still is not None:
+                serial = max(serial + 1, self.position)
+                return Item(serial, self._still, self._reading, None, 0.0, perf_counter())
+            held = filter(None, (self._current, *self._ahead))
+            return next((item for item in held if item.serial > serial), None)
+
+    def shown(self, item: Item) -> None:
+        """Let go of the frames before `item`."""
+        with self.changed:
+            self._current = item
+            while self._ahead and self._ahead[0].serial <= item.serial:
+                self._ahead.popleft()
+            self.changed.notify_all()
+
+    def adjust(self, reading: Reading) -> None:
+        """Take a new DICOM window, level, curve or ambient light."""
+        frame = self.source.adjust(reading)
+        with self.changed:
+            self._reading = reading
+            self._still = self._still and (frame or self._still)
+
+    def up_to_date(self, item: Item) -> Item:
+        """The same frame, adjusted as the feed has been since it was read."""
+        reading, frame = self._reading, item.frame
+        if item.reading is reading or frame.adjusted is None:
+            return item
+        return replace(item, frame=frame.adjusted(reading), reading=reading)
+
+    def close(self) -> None:
+        """Returns at once: the reader closes the source, whenever that lets it."""
+        with self.changed:
+            self._closed = True
+            self.changed.notify_all()
+
+    def _run(self) -> None:
+        try:
+            self.source = open_source(self._text, self._reading, self._display)
+        except Exception as error:
+            self.opened.set_exception(error)
+            return
+        self.opened.set_result(None)
+        while not self._read_to_the_end() and self._reopen():
+            pass
+        with self.changed:
+            self._ended = True
+            self.changed.notify_all()
+
+    def _read_to_the_end(self) -> bool:
+        """False if the source died, and is worth opening again."""
+        try:
+            with closing(self.source):
+                while self._wait_for_room() and self._read():
+                    pass
+        except Exception as error:
+            if self.source.live or (self._demands.persistent and self.position >= 0):
+                log.error("the source failed, and will be opened again: %s", one_line(error))
+                return False
+            self.failure = DuoluxError(one_line(error))
+        return True
+
+    def _wait_for_room(self) -> bool:
+        def has_room() -> bool:
+            return self._still is None and (self.newest_wins or len(self._ahead) < READ_AHEAD)
+
+        with self.changed:
+            self.changed.wait_for(lambda: self._closed or has_room())
+            return not self._closed
+
+    def _read(self) -> bool:
+        reading, began_s = self._reading, perf_counter()
+        try:
+            frame = self.source.read()
+        except TimeoutError:
+            return True
+        except BadFrame as error:
+            if self.source.still:
+                raise
+            self.bad_frames += 1
+            log.warning("skipped a frame: %s", error)
+            self._rest(_BAD_FRAME_REST_S)  # A source of nothing else must not spin on the GIL.
+            return True
+        if frame is not None:
+            self._add(frame, reading, began_s)
+        return frame is not None
+
+    def _add(self, frame: Frame, reading: Reading, began_s: float) -> None:
+        now_s = perf_counter()
+        self._serial += 1
+        item = Item(self._serial, frame, reading, self._due(frame), 1e3 * (now_s - began_s), now_s)
+        with self.changed:
+            if self.source.still:
+                self._still = frame
+            else:
+                if self.newest_wins:
+                    self._ahead.clear()
+                self._ahead.append(item)
+            self.changed.notify_all()
+
+    def _due(self, frame: Frame) -> float | None:
+        if frame.time_s is None or self.source.live:
+            return None
+        step_s = frame.time_s + self._shift_s - self._due_s
+        if step_s < 0:
+            self._shift_s += self._step_s - step_s
+        else:
+            self._step_s = step_s
+        self._due_s += self._step_s
+        return self._due_s
+
+    def _reopen(self) -> bool:
+        while not self._rest(_REOPEN_S):
+            try:
+                self.source = open_source(self._text, self._reading, self._display)
+            except Exception as error:
+                log.error("cannot open the source again yet: %s", one_line(error))
+            else:
+                return True
+        return False
+
+    def _rest(self, seconds: float) -> bool:
+        """True if it has been closed."""
+        with self.changed:
+            return self.changed.wait_for(lambda: self._closed, seconds)

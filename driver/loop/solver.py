@@ -1,0 +1,172 @@
+"""Frames to drives, on one thread that makes, uses and drops everything in the back end."""
+
+import math
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from threading import Thread
+
+import numpy as np
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.cli import one_line
+from duolux.driver.loop.feed import Demands, Feed, Item
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import Preparer
+from duolux.driver.settings import Splitting
+from duolux.driver.sources.frame import Frame
+from duolux.kernels.backends import open_backend
+from duolux.kernels.drive import Drive
+from duolux.kernels.emulator import Light
+from duolux.kernels.splitter import Split
+
+SOLVE_AHEAD = 3
+_SETTLED_AFTER = 120
+"""Solves of one unchanged frame, after which its drive is used again and the cores rest."""
+_POWER_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    drive: Drive
+    target: Light | None
+    power_w: float | None
+    laps_ms: dict[str, float] = field(default_factory=dict)
+    """Empty where an earlier drive was used again."""
+
+
+class Engine:
+    """A Preparer and a Split on one back end. Make it, call it and drop it on the same thread."""
+
+    def __init__(self, display: Display, splitting: Splitting, grading: Grading) -> None:
+        backend = open_backend(splitting.backend)
+        self.preparer = Preparer(display, backend, grading)
+        self.split = Split(display, splitting.method, backend)
+
+    def __call__(self, frame: Frame, *, wants_target: bool = False) -> Solution:
+        light = self.preparer(frame)
+        laps_ms = {"prepare": sum(self.preparer.stopwatch.laps_ms.values())}
+        drive = self.split(light)
+        laps_ms |= self.split.stopwatch.laps_ms
+        target = self.preparer.on_host(frame) if wants_target else None
+        return Solution(drive, target, self._checked_power(drive), laps_ms)
+
+    def warm_up(self, frame: Frame | None) -> None:
+        """Load the kernels outside any frame's time; on black, if the source has nothing yet."""
+        self(frame or Frame(np.zeros(self.split.display.light_shape, np.float32), "absolute"))
+        self.split.method.reset()
+        if frame is None:
+            self.preparer.reset()
+
+    def _checked_power(self, drive: Drive) -> float | None:
+        """The last guard before the wire, whatever the method and the back end have done."""
+        if (leds := self.split.display.leds) is None:
+            return None
+        power_w = leds.watts_each * int(drive.back.sum(dtype=np.int64)) / leds.top
+        if power_w > leds.power_limit_w * (1 + _POWER_ROUNDING):
+            raise DuoluxError(
+                f"{self.split.choice} asked for {power_w:.0f} W, over the limit of "
+                f"{leds.power_limit_w:.0f} W, so the frame was withheld; choose another method"
+            )
+        return power_w
+
+
+Solved = tuple[Item, Solution | DuoluxError]
+
+
+class Solver:
+    """Solves a feed's frames ahead of time, starting with the one on show.
+
+    A change of settings makes a new solver while the old one goes on. `ready` settles once it
+    has solved a frame, or with the reason that it cannot.
+    """
+
+    def __init__(
+        self, feed: Feed, display: Display, splitting: Splitting, grading: Grading, demands: Demands
+    ) -> None:
+        self._feed, self._demands = feed, demands
+        self.ready: Future[None] = Future()
+        self.solved: deque[Solved] = deque()
+        """Guarded by the feed's condition."""
+        self.horizon_s = -math.inf
+        """Frames that were due before this are skipped, if a later one is at hand."""
+        self.method = self.backend = self.grade = ""
+        self.counters: dict[str, int] = {}
+        """The method's own, such as pixels that the display cannot reach."""
+        self._serial, self._repeats, self._closed = -1, 0, False
+        self._latest: tuple[Frame, Solution] | None = None
+        parts = display, splitting, grading
+        self.thread = Thread(target=self._run, args=parts, name="duolux-solve", daemon=True)
+        self.thread.start()
+
+    def close(self) -> None:
+        with self._feed.changed:
+            self._closed = True
+            self._feed.changed.notify_all()
+
+    def _run(self, display: Display, splitting: Splitting, grading: Grading) -> None:
+        try:
+            engine = Engine(display, splitting, grading)
+            self.method, self.backend = str(engine.split.choice), engine.split.backend.name
+            self._solve_first(engine)
+        except Exception as error:
+            self.ready.set_exception(error)
+            return
+        self.ready.set_result(None)
+        while item := self._next():
+            try:
+                self._deliver(self._solve(engine, item))
+            except Exception as error:
+                self._deliver((item, DuoluxError(one_line(error))))
+
+    def _solve_first(self, engine: Engine) -> None:
+        feed = self._feed
+        feed.opened.result()
+        if feed.source.live and feed.after(-1) is None:
+            engine.warm_up(None)
+        elif item := self._next():
+            item = feed.up_to_date(item)
+            engine.warm_up(item.frame)
+            self._deliver(self._solve(engine, item))
+        elif feed.exhausted:
+            raise feed.failure or DuoluxError(f"{feed.source.description}: it has no frames")
+
+    def _next(self) -> Item | None:
+        """None once closed, or once the source has ended."""
+        feed = self._feed
+
+        def can_go_on() -> bool:
+            if feed.after(self._serial) is None:
+                return feed.exhausted
+            return len(self.solved) < SOLVE_AHEAD
+
+        with feed.changed:
+            feed.changed.wait_for(lambda: self._closed or can_go_on())
+            item = None if self._closed else feed.after(self._serial)
+            while item and self._is_overdue(item) and (later := feed.after(item.serial)):
+                item = later
+        if item is not None:
+            self._serial = item.serial
+        return item
+
+    def _is_overdue(self, item: Item) -> bool:
+        return item.due_s is not None and item.due_s < self.horizon_s
+
+    def _solve(self, engine: Engine, item: Item) -> Solved:
+        item, latest = self._feed.up_to_date(item), self._latest
+        self._repeats = self._repeats + 1 if latest and latest[0] is item.frame else 0
+        if latest and self._repeats >= _SETTLED_AFTER:
+            return item, replace(latest[1], laps_ms={})
+        solution = engine(item.frame, wants_target=self._demands.wants_target)
+        self._latest, self.grade = (item.frame, solution), engine.preparer.description
+        self.counters = getattr(engine.split.method, "counters", dict)()
+        return item, solution
+
+    def _deliver(self, solved: Solved) -> None:
+        feed = self._feed
+        with feed.changed:
+            if feed.newest_wins and self.solved and self.solved[-1][0].serial > feed.position:
+                self.solved.pop()
+            self.solved.append(solved)
+            feed.changed.notify_all()

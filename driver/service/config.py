@@ -1,0 +1,158 @@
+"""Every setting of a run, from a TOML file, from flags, and from `set` while it runs."""
+
+import argparse
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from msgspec import structs
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import read_toml
+from duolux.calibration.options import Option, options_of, unknown
+from duolux.driver.flags import from_flags
+from duolux.driver.outputs.opening import kind_of
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.settings import Running, Settings, Splitting
+from duolux.driver.sources.opening import KINDS as SOURCE_KINDS
+from duolux.driver.sources.reading import Reading
+
+FORMAT = 1
+MAX_DELAY = 16
+MAX_OUTPUTS = 32
+FIXED_AT_START = ("frames", "stats", "socket", "metrics")
+OPTIONS: dict[str, Option] = {
+    name: option
+    for struct in (Running, Splitting, Reading, Grading)
+    for name, option in options_of(struct).items()
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    running: Running = field(default_factory=Running)
+    splitting: Splitting = field(default_factory=Splitting)
+    reading: Reading = field(default_factory=Reading)
+    grading: Grading = field(default_factory=Grading)
+
+    def __post_init__(self) -> None:
+        outputs = self.running.output
+        if not 0 < len(set(outputs)) == len(outputs) <= MAX_OUTPUTS:
+            raise DuoluxError(f"output: give from 1 to {MAX_OUTPUTS} outputs, each of them once")
+        self.delays()
+
+    @property
+    def parts(self) -> list[Settings]:
+        return [getattr(self, each.name) for each in fields(self)]
+
+    def values(self) -> dict[str, Any]:
+        return {name: value for part in self.parts for name, value in structs.asdict(part).items()}
+
+    def changed_from(self, other: "Config") -> dict[str, Any]:
+        before = other.values()
+        return {name: value for name, value in self.values().items() if value != before[name]}
+
+    def with_values(self, values: Mapping[str, object]) -> "Config":
+        """Values may be typed or text. None is the default."""
+        parsed = dict(_parsed(name, value) for name, value in values.items())
+        parts: list[Any] = [
+            structs.replace(part, **{k: parsed[k] for k in part.__struct_fields__ if k in parsed})
+            for part in self.parts
+        ]
+        return Config(*parts)
+
+    def delays(self) -> dict[str, int]:
+        """Refreshes for each output, kind of output or modulator that is held back."""
+        kinds = {text: kind_of(text) for text in self.running.output}
+        known = ["front", "back"]
+        known += [name for pair in kinds.items() if pair[1] != "record" for name in set(pair)]
+        delays = {}
+        for text in self.running.delay:
+            which, _, count = (part.strip() for part in text.rpartition("="))
+            if not (which and re.fullmatch("[0-9]{1,3}", count) and int(count) <= MAX_DELAY):
+                raise DuoluxError(f"delay {text}: write WHICH=FRAMES, with 0 to {MAX_DELAY} frames")
+            if which not in known:
+                raise DuoluxError(f"delay {text}: {unknown('output to delay', which, known)}")
+            delays[which] = int(count)
+        return delays
+
+
+def setting_name(typed: str) -> str:
+    name = typed.strip().lower().replace("-", "_")
+    if name not in OPTIONS:
+        raise DuoluxError(unknown("setting", typed, OPTIONS))
+    return name
+
+
+def _parsed(typed: str, value: object) -> tuple[str, Any]:
+    option = OPTIONS[setting_name(typed)]
+    if value is None:
+        return option.name, option.default
+    if isinstance(value, str):
+        if "\0" in value:
+            raise DuoluxError(f"{option.name} holds a NUL character; remove it")
+        value = (value,) if isinstance(option.default, tuple) else value
+    return option.name, option.parse(value)
+
+
+def with_option(choice: str, key: str, value: object) -> str:
+    """`NAME[:key=value,...]` with one option changed, or with None back at its default."""
+    if re.search("[,=:]", f"{key}{value}"):
+        raise DuoluxError(f"{key}={value}: give one plain value")
+    name, _, rest = choice.partition(":")
+    key = key.lower().replace("-", "_")
+    pairs = [
+        pair
+        for pair in map(str.strip, rest.split(","))
+        if pair and pair.partition("=")[0].strip().lower().replace("-", "_") != key
+    ]
+    pairs += [] if value is None else [f"{key}={value}"]
+    return f"{name}:{','.join(pairs)}" if pairs else name
+
+
+def read_config(path: Path) -> Config:
+    table = read_toml(path)
+    try:
+        version = table.pop("format", FORMAT)
+        if type(version) is not int or version != FORMAT:
+            newer = type(version) is int and version > FORMAT
+            remedy = "upgrade duolux" if newer else f"write format = {FORMAT}"
+            raise DuoluxError(f"format is {version!r} but this version reads {FORMAT}; {remedy}")
+        for key, value in table.items():
+            if isinstance(value, dict) and key not in OPTIONS:
+                raise DuoluxError(f"[{key}]: a config has no tables; write its keys at the top")
+        return _anchored(Config().with_values(table), path.parent)
+    except DuoluxError as error:
+        raise DuoluxError(f"{path}: {error}") from error
+
+
+def _anchored(config: Config, folder: Path) -> Config:
+    """Paths in a file start from the file, wherever the daemon was started."""
+    values = config.values()
+    texts = {name: values[name] for name in ("source", "display", "stats", "socket")}
+    anchored = {name: text and absolute_setting(name, text, folder) for name, text in texts.items()}
+    outputs = [absolute_setting("output", text, folder) for text in config.running.output]
+    return config.with_values({**anchored, "output": outputs})
+
+
+def absolute_setting(name: str, text: str, folder: Path) -> str:
+    """A setting's value, with the path in it, if it has one, taken from `folder`."""
+    kind, _, where = text.partition(":")
+    if name == "output" and kind == "record" and where:
+        return f"record:{absolute_setting('stats', where, folder)}"
+    is_path = name in ("stats", "socket")
+    if name == "source":
+        is_path = kind not in SOURCE_KINDS and "://" not in text
+    elif name == "display":  # A misspelt name is best reported as one.
+        is_path = "." in text or "/" in text
+    return str(folder.absolute() / os.path.expanduser(text)) if is_path and text else text  # noqa: PTH111
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    """The file that `--config` names, if any, with the flags that were given on top."""
+    base = read_config(args.config) if getattr(args, "config", None) else Config()
+    parts: list[Any] = [from_flags(args, part) for part in base.parts]
+    return Config(*parts)

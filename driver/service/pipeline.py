@@ -1,0 +1,121 @@
+"""Building what a config asks for beside what is running, and keeping what has not changed."""
+
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import load_display
+from duolux.driver.loop.feed import Demands, Feed
+from duolux.driver.loop.solver import Solver
+from duolux.driver.service.config import Config
+from duolux.driver.sources.reading import LIVE, Reading
+
+_OPEN_TIMEOUT_S = 30.0
+_JOIN_S = 0.15
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    config: Config
+    display: Display
+    feed: Feed
+    solver: Solver
+
+    def close(self, keeping: "Pipeline | None" = None) -> None:
+        """Stop the threads that `keeping` does not share. One that is stuck is left behind."""
+        kept = (keeping.feed, keeping.solver) if keeping else ()
+        parts: list[Feed | Solver] = [self.solver, self.feed]
+        parts = [part for part in parts if part not in kept]
+        for part in parts:
+            part.close()
+        for part in parts:
+            part.thread.join(_JOIN_S)
+
+
+@dataclass(frozen=True)
+class Change:
+    config: Config
+    reopen: bool = False
+    """Open the source again, even if it is the same."""
+    reread: bool = False
+    """Read the profile, and a still, from disk again."""
+
+
+def begin(config: Config, demands: Demands) -> Pipeline:
+    """The first pipeline. Its threads are still opening the source and loading kernels."""
+    display = load_display(config.splitting.display)
+    feed = _feed(config, display, demands)
+    return Pipeline(config, display, feed, _solver(config, display, feed, demands))
+
+
+def rebuilt(old: Pipeline, change: Change, demands: Demands, *, playing: bool) -> Pipeline:
+    """A pipeline with a frame solved, or an error. `old` runs on either way. This takes a while."""
+    config, changed = change.config, set(change.config.changed_from(old.config))
+    display = old.display
+    if change.reread or "display" in changed:
+        display = load_display(config.splitting.display)
+        display = old.display if display == old.display else display
+    new = replace(old, config=config, display=display)
+    with ExitStack() as undo:
+        undo.callback(lambda: new.close(keeping=old))
+        stale = display is not old.display or "output" in changed
+        stale |= (config.splitting, config.grading) != (old.config.splitting, old.config.grading)
+        if _must_reopen(old, change, display, changed):
+            new, stale = replace(new, feed=_feed(config, display, demands)), True
+        elif changed & set(LIVE):
+            undo.callback(old.feed.adjust, old.config.reading)
+            old.feed.adjust(config.reading)
+            stale |= not playing  # A frame that is held must be solved again.
+        if stale:
+            new = replace(new, solver=_solver(config, display, new.feed, demands))
+            _wait_for_a_frame(new)
+        undo.pop_all()
+    return new
+
+
+def _must_reopen(old: Pipeline, change: Change, display: Display, changed: set[str]) -> bool:
+    if change.reopen or changed & ({"source", *Reading.__struct_fields__} - set(LIVE)):
+        return True
+    source, item = old.feed.source, old.feed.after(-1)
+    if change.reread and (source.still or old.feed.exhausted):
+        return True
+    # Patterns, radiographs and the demo are drawn for their display. Files and producers play on.
+    drawn = item is None or item.frame.units == "display" or old.config.running.source == "demo"
+    return display is not old.display and drawn and not source.live
+
+
+def _wait_for_a_frame(new: Pipeline) -> None:
+    """A source has a time limit, and the first compilation of the kernels has none."""
+    feed, ready = new.feed, new.solver.ready
+
+    def has_answered() -> bool:
+        return ready.done() or feed.source.live or feed.after(-1) is not None or feed.exhausted
+
+    def wake(_: Future[Any]) -> None:
+        with feed.changed:
+            feed.changed.notify_all()
+
+    ready.add_done_callback(wake)
+    try:
+        feed.opened.result(_OPEN_TIMEOUT_S)
+        with feed.changed:
+            if not feed.changed.wait_for(has_answered, _OPEN_TIMEOUT_S):
+                raise TimeoutError
+    except TimeoutError:
+        raise DuoluxError(
+            f"{new.config.running.source}: no frame came in {_OPEN_TIMEOUT_S:.0f} s; check it"
+        ) from None
+    ready.result()
+
+
+def _feed(config: Config, display: Display, demands: Demands) -> Feed:
+    if config.running.source is None:
+        raise DuoluxError("there is no source; give one, such as demo, or set it in the config")
+    return Feed(config.running.source, config.reading, display, demands)
+
+
+def _solver(config: Config, display: Display, feed: Feed, demands: Demands) -> Solver:
+    return Solver(feed, display, config.splitting, config.grading, demands)

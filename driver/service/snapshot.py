@@ -1,0 +1,58 @@
+"""One frame, saved: as codes, or as a labelled picture of each step to the emitted light."""
+
+from pathlib import Path
+
+import numpy as np
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Display
+from duolux.driver.outputs.record import save_drive
+from duolux.driver.pictures import exposure_of, false_colour, preview, save_png, sheet
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import Preparer
+from duolux.driver.sources.frame import Frame
+from duolux.kernels.backends import open_backend
+from duolux.kernels.drive import Drive
+from duolux.kernels.emulator import Emulator, Light
+
+_TILE_WIDTH = 960
+
+
+def save_snapshot(
+    path: Path, display: Display, drive: Drive, asked: Light | Frame | None, grading: Grading
+) -> None:
+    """`asked` is the target, or the frame to make it from again; None for black."""
+    if path.suffix.lower() == ".npz":
+        save_drive(path, drive)
+        return
+    if path.suffix.lower() != ".png":
+        raise DuoluxError(f"{path}: a snapshot is a picture or codes; end it in .png or .npz")
+    if isinstance(asked, Frame):
+        asked = Preparer(display, open_backend("cpu"), grading).on_host(asked)
+    target = np.zeros(display.light_shape, np.float32) if asked is None else asked
+    save_sheet(path, display, drive, target)
+
+
+def save_sheet(path: Path, display: Display, drive: Drive, target: Light) -> None:
+    emulator = Emulator(display, open_backend("cpu"))
+    step = max(display.front.width // _TILE_WIDTH, 1)
+    white = Drive(np.full_like(drive.front, display.front.top), drive.back)
+    backlight = emulator(white)[::step, ::step].mean(axis=2)
+    target, emitted = _binned(target, step), _binned(emulator(drive), step)
+    front = (drive.front[::step, ::step] >> (display.front.bits - 8)).astype(np.uint8)
+    exposure, peak = exposure_of(target), luminance_range(display).peak_cd_m2
+    tiles = [
+        ("Target", preview(target, exposure)),
+        ("Backlight", false_colour(backlight, peak / 1e4, peak, "cd/m2", log=True)),
+        ("Front panel", front),
+        ("Emitted light (emulated)", preview(emitted, exposure)),
+    ]
+    save_png(path, sheet(tiles, 2, tile_width=_TILE_WIDTH, title=display.name))
+
+
+def _binned(light: Light, step: int) -> Light:
+    """Averaged as light, so that stars keep their brightness."""
+    height, width = (side - side % step for side in light.shape[:2])
+    parts = [light[y:height:step, x:width:step] for y in range(step) for x in range(step)]
+    return np.asarray(sum(parts) / len(parts), np.float32)

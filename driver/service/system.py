@@ -1,0 +1,85 @@
+"""The daemon's dealings with the system: signals, systemd and the log."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+_ENDING_SIGNALS = ("SIGTERM", "SIGINT", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+
+
+@contextmanager
+def catching_signals(stop: Callable[[], None], reload: Callable[[], None]) -> Iterator[None]:
+    """The callbacks interrupt the main thread anywhere, so they must take no lock."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for name, act in (*((name, stop) for name in _ENDING_SIGNALS), ("SIGHUP", reload)):
+                number = signal.Signals[name]
+                previous = signal.signal(number, lambda *_, act=act: act())  # type: ignore[misc]
+                restore.callback(signal.signal, number, previous or signal.SIG_DFL)
+        yield
+
+
+class Notifier:
+    """The sd_notify protocol. It does nothing unless systemd asks for it."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        watchdog_us = os.environ.get("WATCHDOG_USEC", "")
+        ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self._interval_s = int(watchdog_us) / 3e6 if ours and watchdog_us.isdecimal() else None
+        self._next_s = 0.0
+
+    def notify(self, message: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+                link.sendto(message.encode(errors="replace"), socket.MSG_DONTWAIT, self._address)
+
+    def heartbeat(self, now_s: float) -> None:
+        """Called from the loop itself, so that a loop that hangs is restarted."""
+        if self._interval_s is not None and now_s >= self._next_s:
+            self._next_s = now_s + self._interval_s
+            self.notify("WATCHDOG=1")
+
+
+@dataclass
+class _Burst:
+    began_s: float
+    count: int = 0
+
+
+class RateLimit(logging.Filter):
+    """Lets a few records from each line of code through in a window, and counts the rest."""
+
+    BURST, WINDOW_S = 5, 30.0
+
+    def __init__(self, now: Callable[[], float] = time.monotonic) -> None:
+        super().__init__()
+        self._now = now
+        self._bursts: dict[tuple[str, int], _Burst] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        now_s, place = self._now(), (record.pathname, record.lineno)
+        burst = self._bursts.setdefault(place, _Burst(now_s))
+        if now_s - burst.began_s > self.WINDOW_S:
+            if burst.count > self.BURST:
+                note = f"({burst.count - self.BURST} more like this were not logged)"
+                record.msg, record.args = f"{record.getMessage()} {note}", None
+            burst.began_s, burst.count = now_s, 0
+        burst.count += 1
+        return burst.count <= self.BURST or record.levelno == logging.DEBUG
+
+
+@contextmanager
+def limiting_logs() -> Iterator[None]:
+    with ExitStack() as restore:
+        for handler in logging.getLogger("duolux").handlers:
+            handler.addFilter(limit := RateLimit())
+            restore.callback(handler.removeFilter, limit)
+        yield
