@@ -35,15 +35,28 @@ def blackwell(luminance: ArrayLike) -> Floats:
     return np.asarray(0.0594 * (1.219 + _positive(luminance) ** 0.4) ** 2.5)
 
 
-def ferwerda(luminance: ArrayLike) -> Floats:
+def ferwerda_cones(luminance: ArrayLike) -> Floats:
     """For a flashing disc seen by the cones (Guarnieri 2009, eq. 1.10)."""
     decades = np.log10(_positive(luminance))
     knee = (0.249 * np.maximum(decades, -2.6) + 0.65) ** 2.7 - 0.72
     return np.asarray(10 ** np.where(decades >= 1.9, decades - 1.255, knee))
 
 
+def ferwerda_rods(luminance: ArrayLike) -> Floats:
+    """For the same disc seen by the rods (Reinhard and others 2005, 7.2)."""
+    decades = np.log10(_positive(luminance))
+    knee = (0.405 * np.maximum(decades, -3.94) + 1.6) ** 2.18 - 2.86
+    return np.asarray(10 ** np.where(decades >= -1.44, decades - 0.395, knee))
+
+
+def ferwerda(luminance: ArrayLike) -> Floats:
+    """For a fully adapted eye: by whichever of the cones and the rods is the more sensitive."""
+    return np.minimum(ferwerda_cones(luminance), ferwerda_rods(luminance))
+
+
 THRESHOLDS: dict[str, Callable[[ArrayLike], Floats]] = {
     "barten": barten,
     "blackwell": blackwell,
-    "ferwerda": ferwerda,
+    "ferwerda": ferwerda_cones,
 }
+"""For the viewer of a display, which is too bright to let the rods adapt (Guarnieri 2009, 5.3)."""

@@ -6,10 +6,12 @@ from threading import Lock
 import numpy as np
 from numpy.typing import NDArray
 
+from duolux.calibration.parallax import Viewer
 from duolux.calibration.profile import Display
 from duolux.calibration.response import transmittance_table
 from duolux.kernels.backends import open_backend
 from duolux.kernels.drive import Drive, checked_drive
+from duolux.kernels.dual.viewing import View, ViewedOptics, checked_view
 from duolux.kernels.family import family_of
 from duolux.kernels.passes import Backend
 
@@ -19,8 +21,18 @@ Light = NDArray[np.float32]
 class Emulator:
     """One display's optics on one back end. Drives must be in the display's shapes and types."""
 
-    def __init__(self, display: Display, backend: Backend) -> None:
+    def __init__(
+        self,
+        display: Display,
+        backend: Backend,
+        *,
+        viewer_mm: Viewer | None = None,
+        shift_px: tuple[float, float] = (0, 0),
+        glare: float = 0,
+    ) -> None:
         self._display, self._backend = display, backend
+        view = checked_view(viewer_mm, shift_px, glare)
+        self._viewed = None if view == View() else ViewedOptics(display, backend, view)
         self._optics = family_of(display).exact_optics(display, backend)
         table = transmittance_table(display.front) * np.array(display.tint)[:, None]
         self._table = backend.memory.constant(table)
@@ -29,17 +41,31 @@ class Emulator:
     def __call__(self, drive: Drive) -> Light:
         memory = self._backend.memory
         with self._lock:
-            backlight = self._optics(memory.upload(drive.back))
+            front, back = memory.upload(drive.front), memory.upload(drive.back)
+            backlight = self._viewed(front, back) if self._viewed else self._optics(back)
             light = memory.result(self._display.light_shape, np.float32)
-            self._backend.image.emit(memory.upload(drive.front), self._table, backlight, light)
+            self._backend.image.emit(front, self._table, backlight, light)
             return memory.download(light)
 
 
 @lru_cache(maxsize=2)
-def _emulator(display: Display) -> Emulator:
-    return Emulator(display, open_backend("reference"))
+def _emulator(display: Display, view: View) -> Emulator:
+    return Emulator(display, open_backend("reference"), **view._asdict())
 
 
-def emulate(display: Display, drive: Drive) -> Light:
-    """The (H, W, channels) light in cd/m² that a viewer straight in front of the display sees."""
-    return _emulator(display)(checked_drive(display, drive))
+def emulate(
+    display: Display,
+    drive: Drive,
+    *,
+    viewer_mm: Viewer | None = None,
+    shift_px: tuple[float, float] = (0, 0),
+    glare: float = 0,
+) -> Light:
+    """The (H, W, channels) light in cd/m² that a viewer straight in front of the display sees.
+
+    A dual-layer display can also be seen from `viewer_mm` (right, down and in front of the
+    screen's centre), with its back panel slid (right, down) by `shift_px`, and with the share
+    `glare` of the light that its front panel blocks scattered between the two.
+    """
+    view = checked_view(viewer_mm, shift_px, glare)
+    return _emulator(display, view)(checked_drive(display, drive))

@@ -10,6 +10,7 @@ from duolux.kernels.cpu.simd import (
     exp2,
     f32,
     i32,
+    interleave,
     larger,
     log2,
     smaller,
@@ -50,6 +51,7 @@ def _stops(
             below += f32(1) if line[x] < least else f32(0)
             above += f32(1) if line[x] > most else f32(0)
             line[x] = smaller(log2(clamp(line[x], black, peak) * share), f32(0))
+            interleave()
         counts[y, 0] += int(below)
         counts[y, 1] += int(above)
 
@@ -67,6 +69,7 @@ def _power(
         for x in range(out.shape[1]):
             wanted = stops[y, x] if shade is None else stops[y, x] - shade[y, x]
             out[y, x] = exp2(smaller(smaller(exponent * wanted, wanted + span), f32(0)))
+            interleave()
 
 
 def encode(plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array) -> None:
@@ -105,6 +108,7 @@ def _encode(
         for x in range(len(row)):
             lit = clamp(((exp2(row[x]) if in_stops else row[x]) - leak) * stretch, f32(0), f32(1))
             exact[x] = smaller(_code(exp2(root * log2(lit)), top, correction), top)
+            interleave()
         exact[white_from:] = top
         for x in range(len(row)):
             codes[3 * x] = i32(exact[x] + f32(1 / 6))

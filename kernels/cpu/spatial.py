@@ -115,7 +115,7 @@ def _warp(
 
 
 def blur(plane: Array, kernel: Array, gain: Array | None, base: Array | None, out: Array) -> None:
-    in_bands(_blur, len(out), plane, kernel, gain, base, out)
+    in_bands(_blur, len(out), plane.reshape(out.shape), kernel, gain, base, out)
 
 
 @inline

@@ -45,8 +45,8 @@ def is_pixel_for_pixel(display: Display) -> bool:
 def pixel_extent_px(display: Display) -> tuple[float, float]:
     """The width and height, in the front's pixels, of the box round the imager's middle pixel."""
     imager = imager_of(display)
-    middle = np.array([imager.width - 1, imager.height - 1]) / 2
-    corners = np.array([[*(middle + (x, y)), 1] for x in (-0.5, 0.5) for y in (-0.5, 0.5)])
+    x, y = (imager.width - 1) / 2, (imager.height - 1) / 2
+    corners = np.array([[x + dx, y + dy, 1] for dx in (-0.5, 0.5) for dy in (-0.5, 0.5)])
     seen = corners @ placement(display).T
     width, height = np.ptp(seen[:, :2] / seen[:, 2:], axis=0).tolist()
     return width, height

@@ -63,7 +63,10 @@ class RearPasses(Protocol):
     def blur(
         self, plane: Array, kernel: Array, gain: Array | None, base: Array | None, out: Array
     ) -> None:
-        """base + gain × `plane` filtered down and across by an odd `kernel`; the edges repeat."""
+        """base + gain × `plane` filtered down and across by an odd `kernel`; the edges repeat.
+
+        `plane` may be (h, w, 1). `out` is another array.
+        """
 
     def encode(
         self, plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array

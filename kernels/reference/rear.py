@@ -64,7 +64,8 @@ def blur(plane: Array, kernel: Array, gain: Array | None, base: Array | None, ou
         padded = np.pad(lines, ((len(kernel) // 2,) * 2, (0, 0)), "edge")
         return sum(weight * padded[k : k + len(lines)] for k, weight in enumerate(kernel))
 
-    out[...] = down(down(plane).T).T * (1 if gain is None else gain) + (0 if base is None else base)
+    blurred = down(down(plane.reshape(out.shape)).T).T
+    out[...] = blurred * (1 if gain is None else gain) + (0 if base is None else base)
 
 
 def encode(plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array) -> None:

@@ -1,4 +1,4 @@
-"""The projector's image: the square root, spread to outlast the blur (Trentacoste 2006, 3.2.3)."""
+"""Choosing a projector's image (Trentacoste 2006, 3.2.3)."""
 
 from typing import Annotated
 
@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Meta
 
 from duolux.calibration.profile import Display
+from duolux.kernels.dual.front_only import FrontOnly
 from duolux.kernels.dual.grid import Grid, OnGrid
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.memory import Array
@@ -31,3 +32,9 @@ class SpreadRoot(OnGrid):
         grid.gather(light)
         self._passes.power(grid.brightest, self._shade, 0.5, grid.span, self._root)
         grid.encode(self._root, back, in_stops=False)
+
+
+class ProjectorFrontOnly(FrontOnly):
+    """A white projector, as behind an ordinary LCD: everywhere, or right of a split."""
+
+    both_layers = SpreadRoot

@@ -1,0 +1,37 @@
+"""An ordinary LCD, for comparison (Guarnieri 2008, fig. 1)."""
+
+from collections.abc import Callable
+from typing import Annotated, ClassVar
+
+from msgspec import Meta
+
+from duolux.calibration.profile import Display
+from duolux.kernels.dual.grid import OnGrid
+from duolux.kernels.dual.multigrid import Multigrid
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+
+Share = Annotated[
+    float, Meta(ge=0, le=1, description="share of the width, on the left, that uses both layers")
+]
+
+
+class FrontOnly(OnGrid):
+    """White behind the front panel, as in an ordinary LCD: everywhere, or right of a split."""
+
+    both_layers: ClassVar[Callable[[Display, Backend], OnGrid]] = Multigrid
+
+    def __init__(self, display: Display, backend: Backend, *, split: Share = 0.0) -> None:
+        self._left = type(self).both_layers(display, backend)
+        self.grid = self._left.grid
+        self.grid.white_from = round(split * display.back_shape[1])
+
+    def solve(self, light: Array, back: Array) -> None:
+        if self.grid.white_from:
+            self._left.solve(light, back)
+        else:
+            self.grid.gather(light)
+            self.grid.encode(self.grid.brightest, back, in_stops=True)
+
+    def reset(self) -> None:
+        self._left.reset()

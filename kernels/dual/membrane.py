@@ -1,0 +1,88 @@
+"""The smoothest surface between two bounds, by a cascade from coarse grids to fine ones.
+
+Averaging an image down hides the thin highlights and dark specks that hold the membrane, so it is
+the bounds that are restricted.
+"""
+
+import math
+from itertools import pairwise
+
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.dual import CASCADE_CELLS, FORGOTTEN, MAX_SWEEPS, Level, Sweeps
+from duolux.kernels.passes.memory import Array, Memory
+
+_MEGAPIXEL = 1 << 20
+_COARSEST_DOUBLINGS = 3
+"""Sweeps double from grid to grid this often; past that they gain nothing."""
+
+
+def _sweeps(count: int) -> Sweeps:
+    """The fewer the sweeps, the less they can overshoot and still settle. Fitted to photographs."""
+    return Sweeps(count, 2 / (1 + 0.9 * count ** (-2 / 3)))
+
+
+def _launches(sweeps: Sweeps) -> list[Sweeps]:
+    done = range(0, sweeps.count, MAX_SWEEPS)
+    return [sweeps._replace(count=min(sweeps.count - each, MAX_SWEEPS)) for each in done]
+
+
+def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple((side + 1) // 2 for side in shape)
+
+
+def _coarser(level: Level, memory: Memory) -> Level:
+    shape = _halved(level.brightest.shape)
+    return level._replace(
+        brightest=memory.zeros(shape),
+        darkest=memory.zeros(shape),
+        stiffness=None if level.stiffness is None else memory.zeros((2, *shape)),
+        load=4 * level.load,
+    )
+
+
+def _cells_down_to_one(shape: tuple[int, ...]) -> int:
+    return 1 if shape == (1, 1) else math.prod(shape) + _cells_down_to_one(_halved(shape))
+
+
+class Membrane:
+    """Solves `finest` for whatever its arrays hold, with `sweeps` on a megapixel or more.
+
+    With `warm`, the coarse grids start from the last frame's. The fine ones never do: they would
+    smear what moves, and they settle in a few sweeps anyway.
+    """
+
+    def __init__(self, finest: Level, backend: Backend, sweeps: int, *, warm: bool) -> None:
+        memory = self._memory = backend.memory
+        self._passes = backend.dual
+        self._levels = [finest]
+        while math.prod(self._levels[-1].brightest.shape) > CASCADE_CELLS:
+            self._levels.append(_coarser(self._levels[-1], memory))
+        # A small panel is no more work than a coarse grid of a large one, and gets as many sweeps.
+        head_start = max(math.log(_MEGAPIXEL / math.prod(finest.brightest.shape), 4), 0)
+        self._steps: list[tuple[Level, Sweeps, Array]] = []
+        for depth, level in reversed(list(enumerate(self._levels[:-1]))):
+            count = round(sweeps * 2 ** min(depth + head_start, _COARSEST_DOUBLINGS))
+            launches = _launches(_sweeps(count))
+            planes = [memory.zeros(level.brightest.shape) for _ in launches[:2]]
+            self._steps += [(level, each, planes[turn % 2]) for turn, each in enumerate(launches)]
+        shape = self._levels[-1].brightest.shape
+        self._coarse_sweeps = _sweeps(sweeps << _COARSEST_DOUBLINGS)
+        self._coarse = memory.zeros(shape)
+        self._scratch = memory.zeros((5, _cells_down_to_one(shape)))
+        self._history = memory.zeros((3, _cells_down_to_one(shape))) if warm else None
+        self.reset()
+
+    def solve(self) -> Array:
+        """The membrane, which is valid until the next call."""
+        passes, solved = self._passes, self._coarse
+        for fine, coarse in pairwise(self._levels):
+            passes.restrict(fine, coarse)
+        passes.cascade(self._levels[-1], self._coarse_sweeps, self._history, self._scratch, solved)
+        for level, sweeps, out in self._steps:
+            passes.relax(level, solved, sweeps, out)
+            solved = out
+        return solved
+
+    def reset(self) -> None:
+        if self._history is not None:
+            self._memory.write(self._history, FORGOTTEN)
