@@ -110,7 +110,7 @@ def _inverted(coupling: Floats) -> Floats:
 
 
 class Trentacoste(_RootMethod):
-    """The root of the brightest channel, deconvolved by one Gauss-Seidel step (Trentacoste, 3.3)."""
+    """The brightest channel's root, deconvolved by one Gauss-Seidel step (Trentacoste, 3.3)."""
 
     def __init__(
         self,

@@ -1,0 +1,65 @@
+"""Time each stage of the split against the frame budget.
+
+The pictures pan, with a cut from each to the next. The yardstick is one np.copyto of a float32 RGB
+frame of the panel's size, timed in the same run. Run it on an idle machine.
+"""
+
+import argparse
+from contextlib import closing
+from typing import Any
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile_file import load_display
+from duolux.driver.console import add_json_flag, print_json, print_table
+from duolux.driver.flags import add_flags, from_flags
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.settings import Splitting
+from duolux.driver.sources.reading import Reading
+
+_BUILT_IN = ["demo:night", "demo:window"]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="*", metavar="INPUT", help="pictures (default: the demo's)")
+    parser.add_argument(
+        "--frames", type=int, default=300, metavar="N", help="how many to time (default: 300)"
+    )
+    add_json_flag(parser)
+    add_flags(parser, Splitting, "display")
+    add_flags(parser, Grading, "picture", without=["fit"])
+
+
+def run(args: argparse.Namespace) -> None:
+    from duolux.driver.benchmark import panning, time_split
+    from duolux.driver.prepare.preparer import prepared_frames
+    from duolux.driver.sources.batch import opened_out
+    from duolux.driver.sources.opening import open_source
+    from duolux.kernels.backends import open_backend
+    from duolux.kernels.splitter import Split
+
+    if args.frames < 1:
+        raise DuoluxError(f"--frames={args.frames}: expected a whole number >= 1")
+    splitting, grading = from_flags(args, Splitting()), from_flags(args, Grading(fit="cover"))
+    display = load_display(splitting.display)
+    split = Split(display, splitting.method, open_backend(splitting.backend))
+    pictures = []
+    for text in opened_out(args.inputs or _BUILT_IN)[: args.frames]:
+        with closing(open_source(text, Reading(), display)) as source:
+            light = next(prepared_frames(source, display, grading, split.backend), None)
+            if light is None:
+                raise DuoluxError(f"{text}: it has no frame that can be read; give another")
+            pictures.append(light.copy())
+    (print_json if args.json else _print_report)(time_split(split, panning(pictures, args.frames)))
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    print("{display}, {method} on {backend}: {frames} moving frames\n".format(**report))
+    stages = report["stages_ms"] | {"split": report["split_ms"], "split at a cut": report["cut_ms"]}
+    rows = [
+        [name, *(f"{ms:.2f}" for ms in (*times.values(), times["p50"] / report["yardstick_ms"]))]
+        for name, times in stages.items()
+    ]
+    print_table(["stage", "p50 ms", "p99 ms", "max ms", "yardsticks"], rows)
+    verdict = "met" if report["meets_budget"] else "not met"
+    print(f"\nA yardstick, one copy of a float32 RGB frame, takes {report['yardstick_ms']:.2f} ms.")
+    print(f"The budget of {report['budget_ms']} ms at p99 is {verdict}.")

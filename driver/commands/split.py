@@ -1,0 +1,93 @@
+"""Turn files into drives.
+
+Each still is solved alone and written as STEM.npz, which holds the arrays `front` and `back`.
+Beside it go STEM.front.png, STEM.back.png and, where the display has a control line, STEM.wire.png.
+The frames of a video are solved in order, as STEM.000001.npz and so on.
+"""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile_file import load_display
+from duolux.driver.console import add_json_flag, print_json, progress
+from duolux.driver.flags import add_flags, from_flags
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.settings import Splitting
+from duolux.driver.sources.reading import Reading
+
+if TYPE_CHECKING:
+    from duolux.kernels.drive import Drive
+    from duolux.kernels.splitter import Split
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or patterns")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    parser.add_argument(
+        "--frames", type=int, metavar="N", help="take at most this many frames of each input"
+    )
+    parser.add_argument("--no-png", action="store_true", help="write only the .npz files")
+    add_json_flag(parser)
+    add_flags(parser, Splitting, "display")
+    add_flags(parser, Grading, "picture")
+    add_flags(parser, Reading, "reading", without=["fps", "loop"])
+
+
+def run(args: argparse.Namespace) -> int:
+    from duolux.driver.drive_files import write_drive
+    from duolux.driver.sources.batch import named_inputs
+    from duolux.driver.tone.operators import choose_tone
+    from duolux.kernels.backends import open_backend
+    from duolux.kernels.splitter import Split
+
+    if args.frames is not None and args.frames < 1:
+        raise DuoluxError(f"--frames={args.frames}: expected a whole number >= 1")
+    splitting, grading = from_flags(args, Splitting()), from_flags(args, Grading())
+    reading = from_flags(args, Reading())
+    choose_tone(grading.tone)
+    display = load_display(splitting.display)
+    split = Split(display, splitting.method, open_backend(splitting.backend))
+    report: list[dict[str, Any]] = []
+    for stem, text in progress(named_inputs(args.inputs).items(), "splitting"):
+        entry: dict[str, Any] = {"input": text, "files": []}
+        report.append(entry)
+        try:
+            for suffix, drive in _drives(text, split, reading, grading, args.frames):
+                written = write_drive(args.out, stem + suffix, display, drive, not args.no_png)
+                entry["files"] += map(str, written)
+        except DuoluxError as error:
+            entry["error"] = str(error)
+            log.error("%s", error)
+    failed = sum("error" in entry for entry in report)
+    if args.json:
+        print_json(report)
+    elif failed < len(report):
+        print(f"Split {len(report) - failed} of {len(report)} inputs into {args.out}.")
+    return 1 if failed else 0
+
+
+def _drives(
+    text: str, split: "Split", reading: Reading, grading: Grading, most: int | None
+) -> Iterator[tuple[str, "Drive"]]:
+    """Each frame's drive, and what to add to the stem for it."""
+    from contextlib import closing
+    from itertools import islice
+
+    from duolux.driver.prepare.preparer import prepared_frames
+    from duolux.driver.sources.opening import open_source
+
+    with closing(open_source(text, reading, split.display)) as source:
+        if most is None and not source.still and text.startswith(("demo", "pattern:", "shm:")):
+            raise DuoluxError(f"{text} never ends; give --frames")
+        split.method.reset()
+        frames = islice(prepared_frames(source, split.display, grading, split.backend), most)
+        for number, light in enumerate(frames, 1):
+            if number == 1:
+                log.info("%s", source.description)
+            yield "" if source.still else f".{number:06d}", split(light)
