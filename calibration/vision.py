@@ -14,6 +14,7 @@ PU21_PEAK = 256.0
 """The code of 100 cd/m², which PSNR takes as its peak."""
 _P1, _P2, _P3, _P4 = 0.353487901, 0.3734658629, 8.277049286e-05, 0.9062562627
 _P5, _P6, _P7 = 0.09150303166, 0.9099517204, 596.3148142
+PU21_COEFFICIENTS = _P1, _P2, _P3, _P4, _P5, _P6, _P7
 
 BLUR_SIGMA_DEG = 0.0153
 """The core of the eye's point spread, as a Gaussian of just under one minute of arc."""
@@ -78,6 +79,12 @@ class Eye:
         spectrum *= self._spectrum
         spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)[:height]
         return np.ascontiguousarray(fft.irfft(spectrum, columns)[:, :width])
+
+    def modulation(self, cycles_per_degree: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The share of a grating's contrast that reaches the retina."""
+        across = self._spectrum[0]
+        known = np.linspace(0, self.pixels_per_degree / 2, len(across))
+        return np.interp(cycles_per_degree, known, across)
 
 
 def _point_spread(rows: int, columns: int, pixels_per_degree: float) -> NDArray[np.float64]:
