@@ -28,6 +28,14 @@ class _Attributes(ctypes.Structure):
     )
 
 
+def is_composited() -> bool:
+    """Whether a compositor runs on the default X screen."""
+    xlib, server = ctypes.CDLL("libX11.so.6"), c_void_p(glfw.get_x11_display())
+    xlib.XInternAtom.restype = xlib.XGetSelectionOwner.restype = c_ulong
+    name = f"_NET_WM_CM_S{xlib.XDefaultScreen(server)}".encode()
+    return bool(xlib.XGetSelectionOwner(server, c_ulong(xlib.XInternAtom(server, name, False))))
+
+
 class Unmanaged:
     """Make it before the window is first shown."""
 

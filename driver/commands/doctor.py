@@ -1,0 +1,34 @@
+"""Check back ends, decoders, OpenGL, monitors and depths, and say what to fix.
+
+With --display, also find the monitors that can be that display's heads. The exit status is 1 if
+there is a problem; notes do not count.
+"""
+
+import argparse
+from dataclasses import asdict
+
+from duolux.calibration.profile_file import load_display
+from duolux.driver.console import add_json_flag, print_json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--display", metavar="D", help="a built-in name or a profile")
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from duolux.driver.checkup import examine
+
+    findings, monitors = examine(None if args.display is None else load_display(args.display))
+    problems = sum(finding.level == "problem" for finding in findings)
+    if args.json:
+        lists = {"findings": map(asdict, findings), "monitors": map(asdict, monitors)}
+        print_json({"problems": problems} | {key: list(each) for key, each in lists.items()})
+        return int(problems > 0)
+    width = max(len(finding.topic) for finding in findings)
+    for finding in findings:
+        print(f"{finding.level:7}  {finding.topic:{width}}  {finding.detail}")
+        if finding.remedy:
+            print(f"{'':7}  {'':{width}}  -> {finding.remedy}")
+    print(f"\n{problems or 'No'} problem{'s' * (problems != 1)}.")
+    return int(problems > 0)

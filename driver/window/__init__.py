@@ -1,0 +1,1 @@
+"""The emulator window. docs/emulator.md is the manual."""

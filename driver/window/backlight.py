@@ -1,0 +1,168 @@
+"""The light behind the front panel, drawn from the rear modulator's codes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+from OpenGL import GL
+
+from duolux.calibration.lattice import gains, positions_px
+from duolux.calibration.parallax import Viewer, glare_sigma_px
+from duolux.calibration.profile import Display, Leds
+from duolux.calibration.response import Floats, led_table, transmittance_table
+from duolux.kernels.dual import geometry
+from duolux.kernels.gl.program import Program
+from duolux.kernels.gl.textures import ArrayTexture, Owner, Target
+
+# Nodes to a sigma that keep cubic, and then bilinear, interpolation within 0.2% of a peak.
+_CUBIC_NODES, _BILINEAR_NODES = 3, 8
+
+
+@contextmanager
+def _adding() -> Iterator[None]:
+    GL.glEnable(GL.GL_BLEND)
+    GL.glBlendFunc(GL.GL_ONE, GL.GL_ONE)
+    try:
+        yield
+    finally:
+        GL.glDisable(GL.GL_BLEND)
+
+
+def _cleared(target: Target) -> None:
+    target.bind()
+    GL.glClearColor(0, 0, 0, 0)
+    GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+
+
+class LedLight(Owner):
+    """Each Gaussian is splatted on a grid of its own, so a wide one costs no more than a narrow."""
+
+    def __init__(self, display: Display, leds: Leds) -> None:
+        super().__init__()
+        self._count = leds.count
+        self._splat = self.own(Program("window/splat.vert", "window/splat.frag"))
+        self._upsample = self.own(Program("cover.vert", "window/upsample.frag"))
+        self._levels = self.own(ArrayTexture(led_table(leds)))
+        placed = [positions_px(leds), leds.peak_cd_m2 * gains(leds), np.zeros(leds.count)]
+        self._leds = self.own(ArrayTexture(np.column_stack(placed), lanes=4))
+        self.step_px = max(min(leds.psf_sigma_px) // _BILINEAR_NODES, 1)
+        sides = (display.front.width, display.front.height)
+        spans = [math.ceil((side - 1) / self.step_px) for side in sides]
+        self._plane = self.own(Target(spans[0] + 1, spans[1] + 1))
+        self._terms = []
+        for sigma_px, weight in zip(leds.psf_sigma_px, leds.psf_weight, strict=True):
+            step_px = max(sigma_px / _CUBIC_NODES, 1)
+            width, height = (math.ceil(span * self.step_px / step_px) + 4 for span in spans)
+            self._terms.append((self.own(Target(width, height)), sigma_px, step_px, weight))
+
+    def draw(self, codes: ArrayTexture, viewer_mm: Viewer | None) -> Target:
+        _cleared(self._plane)
+        with _adding():
+            for grid, sigma_px, step_px, weight in self._terms:
+                _cleared(grid)
+                self._splat.draw(
+                    self._count,
+                    codes=codes,
+                    levels=self._levels,
+                    leds=self._leds,
+                    sigma_px=sigma_px,
+                    step_px=step_px,
+                    nodes=grid.size,
+                )
+                self._plane.bind()
+                self._upsample.draw(coarse=grid, ratio=self.step_px / step_px, weight=weight)
+        return self._plane
+
+
+class Blur(Owner):
+    """A Gaussian, times `gains` spread from corner to corner."""
+
+    def __init__(self, size: tuple[int, int], sigma_px: float, gains: Floats) -> None:
+        super().__init__()
+        self._program = self.own(Program("cover.vert", "window/blur.frag"))
+        self._kernel = self.own(ArrayTexture(geometry.gaussian_kernel(sigma_px)))
+        self._one, self._gains = (self.own(ArrayTexture(each)) for each in (np.ones(1), gains))
+        self._knots = gains.shape[::-1]
+        self._halfway = self.own(Target(*size))
+
+    def draw(self, plane: Target, out: Target, *, add: bool = False) -> None:
+        blur = self._program.draw
+        self._halfway.bind()
+        blur(plane=plane, kernel=self._kernel, along=(1, 0), gains=self._one, knots=(1, 1))
+        out.bind()
+        with _adding() if add else nullcontext():
+            gains = {"gains": self._gains, "knots": self._knots}
+            blur(plane=self._halfway, kernel=self._kernel, along=(0, 1), **gains)
+
+
+class Glare(Owner):
+    """Light that scatters between two panels."""
+
+    def __init__(self, display: Display) -> None:
+        super().__init__()
+        size = (display.front.width, display.front.height)
+        self._program = self.own(Program("cover.vert", "window/blocked.frag"))
+        self._blocked = self.own(Target(*size))
+        self._blur = self.own(Blur(size, glare_sigma_px(display), np.ones((1, 1))))
+
+    def add(self, behind: Target, share: float, light: Mapping[str, Any]) -> None:
+        """`light` holds the uniforms of light.glsl."""
+        self._blocked.bind()
+        self._program.draw(glare=share, **light)
+        self._blur.draw(self._blocked, behind, add=True)
+
+
+class ImagerLight(Owner):
+    """A back panel seen through the gap, or a projector's image on the panel."""
+
+    step_px = 1
+
+    def __init__(self, display: Display) -> None:
+        super().__init__()
+        assert display.peak_cd_m2 is not None
+        self._display, imager = display, geometry.imager_of(display)
+        self._decode = self.own(Program("cover.vert", "window/imager.frag"))
+        self._warp = self.own(Program("cover.vert", "window/warp.frag"))
+        table = transmittance_table(imager)[0] * display.peak_cd_m2 / 3
+        self._table = self.own(ArrayTexture(table))
+        self._imager = self.own(Target(imager.width, imager.height))
+        self._plane = self.own(Target(display.front.width, display.front.height))
+        self._to_front = geometry.placement(display)
+        self._extent_px = np.array(geometry.pixel_extent_px(display))
+        self._blur = None
+        if projector := display.projector:
+            vignetting = np.array(projector.vignetting or [[1.0]])
+            self._blur = self.own(Blur(self._plane.size, projector.blur_sigma_px, vignetting))
+
+    def draw(self, codes: ArrayTexture, viewer_mm: Viewer | None) -> Target:
+        self._imager.bind()
+        self._decode.draw(codes=codes, table=self._table, width=self._imager.size[0])
+        self._plane.bind()
+        self._warp.draw(
+            imager=self._imager,
+            to_imager=np.linalg.inv(self._to_front),
+            footprint=self._footprint(viewer_mm),
+            dark_outside=self._display.projector is not None,
+            **self._parallax(viewer_mm),
+        )
+        if self._blur is not None:
+            self._blur.draw(self._plane, self._plane)
+        return self._plane
+
+    def _footprint(self, viewer_mm: Viewer | None) -> Floats:
+        """As `emulate`, which blends at most four pixels unless the two panels line up."""
+        lined_up = self._display.back and not viewer_mm and geometry.is_upright(self._to_front)
+        return 1 / np.maximum(self._extent_px, 1 / 64 if lined_up else 1)
+
+    def _parallax(self, viewer_mm: Viewer | None) -> dict[str, object]:
+        front, back = self._display.front, self._display.back
+        if back is None or viewer_mm is None:
+            return {"gap_px": 0, "index": 1, "eye_px": (0, 0, 1)}
+        centre_px = ((front.width - 1) / 2, (front.height - 1) / 2, 0)
+        return {
+            "gap_px": back.gap_mm / front.pixel_pitch_mm,
+            "index": back.refractive_index or 1,
+            "eye_px": np.array(viewer_mm) / front.pixel_pitch_mm + centre_px,
+        }

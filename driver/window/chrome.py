@@ -1,0 +1,135 @@
+"""Everything that is drawn round and over the picture."""
+
+from functools import partial
+
+from duolux.calibration.limits import Range
+from duolux.driver.window import theme
+from duolux.driver.window.canvas import Box, Canvas
+from duolux.driver.window.inputs import HELP, Hotspot
+from duolux.driver.window.layout import Layout
+from duolux.driver.window.look import Framing, Look, View
+from duolux.driver.window.meters import draw_graphs, draw_legend
+from duolux.driver.window.session import Notice, Session
+from duolux.driver.window.sidebar import Reading, Sidebar
+from duolux.driver.window.theme import MARGIN, ROW
+
+_TABS = ("Emitted", "Target", "Wipe", "Backlight", "Front panel", "LCD", "Luminance", "Error")
+_HELP_COLUMN, _HELP_KEYS, _HELP_PADDING = 370, 112, 32
+
+
+def draw_chrome(
+    canvas: Canvas,
+    layout: Layout,
+    session: Session,
+    framing: Framing,
+    luminance: Range,
+    reading: Reading | None,
+) -> list[Hotspot]:
+    """Returns what can be clicked, in points."""
+    look, hotspots = session.look, []
+    if look.view is View.WIPE:
+        visible = Box(*(each / canvas.scale for each in framing.visible))
+        _draw_wipe(canvas, visible, framing.wipe_x / canvas.scale)
+    if look.panels:
+        _draw_panels(canvas, layout)
+        sidebar = Sidebar(canvas, session)
+        sidebar.draw(layout.sidebar, reading)
+        hotspots = _draw_bar(canvas, layout.bar, look) + sidebar.hotspots
+        draw_legend(canvas, layout.legend, look, luminance, framing.zoom)
+        draw_graphs(canvas, layout.graphs, session)
+    if notice := session.notice:
+        _draw_notice(canvas, layout.stage, notice)
+    if look.help:
+        _draw_help(canvas, layout.window)
+    return hotspots
+
+
+def draw_caption(canvas: Canvas, area: Box, caption: str) -> None:
+    style = theme.Style(theme.MUTED, 15)
+    canvas.text(
+        *area.centre, canvas.fitted(caption, style, area.width - 2 * MARGIN), style, "centre"
+    )
+
+
+def _draw_panels(canvas: Canvas, layout: Layout) -> None:
+    for box in (layout.bar, layout.legend, layout.graphs, layout.sidebar):
+        canvas.box(box, theme.PANEL)
+    for box in (layout.legend, layout.graphs):
+        canvas.box(box._replace(height=1), theme.RULE)
+    canvas.box(layout.bar._replace(y=layout.bar.bottom - 1, height=1), theme.RULE)
+    canvas.box(layout.sidebar._replace(width=1), theme.RULE)
+
+
+def _draw_bar(canvas: Canvas, bar: Box, look: Look) -> list[Hotspot]:
+    def choose(view: View, *_: float) -> None:
+        look.view = view
+
+    def ask_for_help(*_: float) -> None:
+        look.help = True
+
+    y = bar.centre[1]
+    x = MARGIN + canvas.text(MARGIN, y, "duo", theme.TITLE)
+    x += canvas.text(x, y, "lux", theme.TITLE._replace(colour=theme.ACCENT)) + 22
+    hotspots = []
+    for view, title in zip(View, _TABS, strict=True):
+        tab = _draw_tab(canvas, x, y, str(view + 1), title, chosen=view is look.view)
+        hotspots.append(Hotspot(tab, partial(choose, view)))
+        x = tab.right + 2
+    tab = _draw_tab(canvas, bar.right - 74, y, "H", "Help", chosen=look.help)
+    return [*hotspots, Hotspot(tab, ask_for_help)]
+
+
+def _draw_tab(canvas: Canvas, x: float, y: float, key: str, title: str, *, chosen: bool) -> Box:
+    tab = Box(x, y - 14, canvas.width(title, theme.BODY) + 37, 28)
+    if chosen:
+        canvas.box(tab, theme.RAISED, 6)
+    digit = theme.SMALL._replace(colour=theme.ACCENT if chosen else theme.FAINT)
+    canvas.text(x + 14, y, key, digit, "centre")
+    canvas.text(x + 25, y, title, theme.BODY if chosen else theme.LABEL)
+    return tab
+
+
+def _draw_wipe(canvas: Canvas, picture: Box, x: float) -> None:
+    canvas.box(Box(x - 1, picture.y, 3, picture.height), theme.SCRIM)
+    canvas.box(Box(x, picture.y, 1, picture.height), theme.INK)
+    canvas.box(Box(x - 3, picture.centre[1] - 18, 7, 36), theme.INK, 3.5)
+    for title, side in (("Emitted", -1), ("Target", 1)):
+        width = canvas.width(title, theme.BODY) + 20
+        tag = Box(x + side * (10 + width / 2) - width / 2, picture.y + 12, width, ROW)
+        if picture.x <= tag.x and tag.right <= picture.right:
+            canvas.box(tag, theme.SCRIM, ROW / 2)
+            canvas.text(*tag.centre, title, theme.BODY, "centre")
+
+
+def _draw_notice(canvas: Canvas, stage: Box, notice: Notice) -> None:
+    lines = canvas.wrapped(notice.text, theme.BODY, min(stage.width - 6 * MARGIN, 720), 4)
+    width, height = max(canvas.width(line, theme.BODY) for line in lines) + 48, 19 * len(lines) + 18
+    card = Box(stage.centre[0] - width / 2, stage.bottom - MARGIN - height, width, height)
+    canvas.box(card.inset(-1, -1), theme.RULE, 8)
+    canvas.box(card, theme.CARD, 7)
+    canvas.box(
+        Box(card.x + 14, card.y + 15, 8, 8), theme.ALARM if notice.alarming else theme.ACCENT, 4
+    )
+    for number, line in enumerate(lines):
+        canvas.text(card.x + 32, card.y + 18.5 + 19 * number, line, theme.BODY)
+
+
+def _draw_help(canvas: Canvas, window: Box) -> None:
+    groups = list(HELP.items())
+    columns = groups[:2], groups[2:]
+    rows = max(sum(len(keys) + 1.7 for _, keys in column) for column in columns)
+    width, height = 2 * (_HELP_COLUMN + _HELP_PADDING), rows * ROW + 2 * _HELP_PADDING + 16
+    card = Box(window.centre[0] - width / 2, window.centre[1] - height / 2, width, height)
+    canvas.box(window, theme.SCRIM)
+    canvas.box(card.inset(-1, -1), theme.RULE, 11)
+    canvas.box(card, theme.CARD, 10)
+    canvas.text(card.x + _HELP_PADDING, card.y + _HELP_PADDING + 2, "Keys and mouse", theme.TITLE)
+    for number, column in enumerate(columns):
+        x, y = card.x + _HELP_PADDING + number * (_HELP_COLUMN + 16), card.y + _HELP_PADDING + 42
+        for title, keys in column:
+            canvas.text(x, y, title.upper(), theme.HEADING)
+            for key, meaning in keys:
+                y += ROW
+                canvas.text(x, y, key, theme.BODY._replace(colour=theme.ACCENT))
+                canvas.text(x + _HELP_KEYS, y, meaning, theme.BODY)
+            y += 1.7 * ROW

@@ -1,0 +1,131 @@
+"""The loop's settings as a list of values that can be stepped up and down."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import PurePath
+from typing import Any
+
+from msgspec import inspect
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import Choice, Option, choose, options_of
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import built_in_names
+from duolux.driver.tone.operators import choose_tone, is_local, operators
+from duolux.driver.window.look import clamped
+from duolux.kernels.family import family_of
+
+_STEPS_ACROSS_A_RANGE = 20
+_RATIO = 1.25
+
+
+@dataclass(frozen=True)
+class Knob:
+    name: str
+    """As `duolux ctl set` spells it."""
+    value: object
+    lower: object
+    higher: object
+    hint: str = ""
+
+    @property
+    def label(self) -> str:
+        _, nested, key = self.name.partition(".")
+        return key.replace("_", " ") if nested else self.name.capitalize()
+
+    @property
+    def text(self) -> str:
+        if isinstance(self.value, bool):
+            return "on" if self.value else "off"
+        if isinstance(self.value, float):
+            return f"{self.value:g}"
+        return "auto" if self.value is None else PurePath(str(self.value)).name
+
+
+def knobs_of(status: Mapping[str, Any], display: Display, profiles: Sequence[str]) -> list[Knob]:
+    """`profiles` are the files that have been used, which join the built-in displays."""
+    if not status:
+        return []
+    displays = list(dict.fromkeys([*built_in_names(), *profiles]))
+    hint = display.description or f"a {display.kind} display"
+    return [
+        _among("display", status["settings"]["display"], displays, hint),
+        *_method_knobs(display, status["method"]),
+        *_tone_knobs(status["tone"]),
+    ]
+
+
+@lru_cache(maxsize=2)
+def _method_knobs(display: Display, text: str) -> list[Knob]:
+    methods = family_of(display).methods
+    try:
+        return _with_options("method", choose(text, methods, "method"), list(methods))
+    except DuoluxError:
+        return []  # For a frame, the status may be that of the display before or after.
+
+
+@lru_cache(maxsize=2)
+def _tone_knobs(text: str) -> list[Knob]:
+    # A local operator takes seconds a frame, which is too long to step through.
+    names = [name for name in operators() if not is_local(choose_tone(name))]
+    return _with_options("tone", choose_tone(text), names)
+
+
+def _with_options(name: str, choice: Choice[Any], names: Sequence[str]) -> list[Knob]:
+    summary = (choice.target.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+    knobs = [_among(name, choice.name, names, summary)]
+    for key, option in options_of(choice.target).items():
+        value = choice.values.get(key, option.default)
+        lower, higher = (stepped(option, value, direction) for direction in (-1, 1))
+        knobs.append(Knob(f"{name}.{key}", value, lower, higher, option.meta.description or ""))
+    return knobs
+
+
+def _among(name: str, value: str, names: Sequence[str], hint: str) -> Knob:
+    return Knob(name, value, _beside(value, names, -1), _beside(value, names, 1), hint)
+
+
+def _beside(value: object, values: Sequence[object], direction: int) -> object:
+    return values[(values.index(value) + direction) % len(values) if value in values else 0]
+
+
+def stepped(option: Option, value: Any, direction: int) -> object:
+    """The next value up or down that `option` accepts; `value` itself if there is none."""
+    kind = inspect.type_info(option.hint)
+    while isinstance(kind, inspect.Metadata | inspect.UnionType):
+        kind = kind.type if isinstance(kind, inspect.Metadata) else kind.types[0]
+    match kind:
+        case inspect.BoolType():
+            return not value
+        case inspect.LiteralType():
+            return _beside(value, kind.values, direction)
+        case inspect.IntType() | inspect.FloatType():
+            try:
+                return option.parse(_next_number(kind, value, direction))
+            except DuoluxError:
+                return value
+    return value
+
+
+def _next_number(
+    kind: inspect.IntType | inspect.FloatType, value: float | None, direction: int
+) -> float:
+    low = next(bound for bound in (kind.ge, kind.gt, -math.inf) if bound is not None)
+    high = next(bound for bound in (kind.le, kind.lt, math.inf) if bound is not None)
+    if value is None:
+        return clamped(1, low, high)
+    if isinstance(kind, inspect.IntType):
+        return clamped(value + direction * max(abs(value) // 8, 1), low, high)
+    step = _round_step((high - low) / _STEPS_ACROSS_A_RANGE) if math.isfinite(high - low) else 1
+    # A value that is small in a wide range moves by a ratio, or one step would swamp it.
+    if low >= 0 and value > 0 and (value < step / 2 or high > 100 * low > 0 or high == math.inf):
+        return clamped(float(f"{value * _RATIO**direction:.2g}"), low, high)
+    return clamped(float(f"{(round(value / step) + direction) * step:.6g}"), low, high)
+
+
+def _round_step(step: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is no more than `step`."""
+    decade: float = 10.0 ** math.floor(math.log10(step))
+    return decade * max(each for each in (1, 2, 5) if each * decade <= step * 1.001)

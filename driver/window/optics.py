@@ -1,0 +1,117 @@
+"""One display's optics in GLSL: drawn as a view, or read back as numbers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from OpenGL import GL
+
+from duolux.calibration.colour import conversion, luminance_weights
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.parallax import Viewer
+from duolux.calibration.profile import BT709, Display
+from duolux.calibration.response import transmittance_table
+from duolux.driver.outputs.output import Shown
+from duolux.driver.pictures import palette_table
+from duolux.driver.window.backlight import Glare, ImagerLight, LedLight
+from duolux.driver.window.canvas import Box
+from duolux.driver.window.look import LCD, Curve, FalseColour, Framing, Look, View
+from duolux.kernels.gl.program import Program
+from duolux.kernels.gl.textures import ArrayTexture, Owner, Target
+
+
+class Optics(Owner):
+    def __init__(self, display: Display) -> None:
+        super().__init__()
+        self.display, self.range = display, luminance_range(display)
+        primaries = display.primaries if display.front.channels == 3 else None
+        self.weights = np.array(luminance_weights(primaries or BT709))
+        self._to_srgb = conversion(primaries or BT709, BT709)
+        leds = display.leds
+        self._rear = self.own(LedLight(display, leds) if leds else ImagerLight(display))
+        self._front, self._back = self.own(ArrayTexture()), self.own(ArrayTexture())
+        self._wanted = self.own(ArrayTexture(np.zeros(1)))
+        self._transmittances = self.own(ArrayTexture(transmittance_table(display.front)))
+        self._palettes = {
+            name: self.own(ArrayTexture(np.pad(palette_table(name) / 255, ((0, 0), (0, 1))), 4))
+            for name in ("heat", "diverging")
+        }
+        self._probe = self.own(Program("cover.vert", "window/probe.frag"))
+        self._views: dict[View, Program] = {}
+        self._glare: Glare | None = None
+        self._lit_for: object = None
+
+    def load(self, shown: Shown, viewer_mm: Viewer | None = None, glare: float = 0) -> None:
+        """Take a frame, and work out its backlight unless that is already done."""
+        self._target = shown.target
+        if (state := (shown.drive, viewer_mm, glare)) != self._lit_for:
+            self._front.load(shown.drive.front)
+            self._back.load(shown.drive.back)
+            self._behind = self._rear.draw(self._back, viewer_mm)
+            if glare and self.display.back:
+                self._glare = self._glare or self.own(Glare(self.display))
+                self._glare.add(self._behind, glare, self._light())
+            self._lit_for = state
+
+    def read(self, x: int, y: int, width: int = 1, height: int = 1) -> NDArray[np.float32]:
+        """(height, width, 4) cd/m²: the emitted red, green and blue, and the backlight."""
+        region = Target(width, height, 4)
+        self._probe.draw(first_px=(x, y), luminance_weights=self.weights, **self._light())
+        readings = region.read()
+        region.close()
+        return readings
+
+    def draw(self, look: Look, framing: Framing, window_height: int) -> None:
+        """Into the framebuffer that is bound."""
+        whole = framing.visible
+        parts = {look.view: whole}
+        if look.view is View.WIPE:
+            x = framing.wipe_x
+            left, right = (
+                whole._replace(width=x - whole.x),
+                Box(x, whole.y, whole.right - x, whole.height),
+            )
+            parts = {View.EMITTED: left, View.TARGET: right}
+        for view, box in parts.items():
+            # A target is four times the size of its codes, so it is loaded only to be seen.
+            if view in (View.TARGET, View.LCD, View.ERROR) and self._target is not None:
+                self._wanted.load(self._target)
+            GL.glViewport(*map(round, (box.x, window_height - box.bottom, box.width, box.height)))
+            self._view(view).draw(
+                origin_px=(framing.panel.x, window_height - framing.panel.y),
+                zoom=framing.zoom,
+                to_srgb=np.eye(3) if view is View.FRONT else self._to_srgb,
+                luminance_weights=self.weights,
+                lcd_cd_m2=LCD,
+                wanted=self._wanted,
+                has_target=self._target is not None,
+                **self._colouring(look.scale(self.range)),
+                **self._light(),
+            )
+
+    def _view(self, view: View) -> Program:
+        if view not in self._views:
+            program = Program("cover.vert", "window/view.frag", defines={"VIEW": view.value})
+            self._views[view] = self.own(program)
+        return self._views[view]
+
+    def _colouring(self, scale: Curve | FalseColour) -> dict[str, Any]:
+        if isinstance(scale, Curve):
+            return scale._asdict()
+        return {
+            "palette": self._palettes[scale.palette],
+            "range": (scale.low_stops, scale.high_stops),
+            "floor_cd_m2": scale.floor_cd_m2,
+        }
+
+    def _light(self) -> dict[str, Any]:
+        front = self.display.front
+        return {
+            "panel_px": (front.width, front.height),
+            "grey": front.channels == 1,
+            "tint": self.display.tint,
+            "front": self._front,
+            "transmittances": self._transmittances,
+            "behind": self._behind,
+            "behind_step_px": self._rear.step_px,
+        }

@@ -1,0 +1,250 @@
+"""The `emulator` output: a window on the light that the display would give."""
+
+import time
+from dataclasses import replace
+
+import glfw
+import numpy as np
+from OpenGL import GL
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.driver.outputs.output import Controls, Output, Shown
+from duolux.driver.screens import OnScreen, key_name
+from duolux.driver.window import theme
+from duolux.driver.window.canvas import Box, Canvas
+from duolux.driver.window.chrome import draw_caption, draw_chrome
+from duolux.driver.window.inputs import Inputs
+from duolux.driver.window.layout import SIZE, SMALLEST, Layout, lay_out
+from duolux.driver.window.look import Framing, Look
+from duolux.driver.window.optics import Optics
+from duolux.driver.window.screenshots import Screenshots
+from duolux.driver.window.session import Session
+from duolux.driver.window.sidebar import Reading
+from duolux.kernels.gl.context import Window, connect
+from duolux.kernels.passes.image import BRIGHTEST
+
+# Figures that change faster cannot be read, and setting them costs more than the picture does.
+_CHROME_EVERY_S = 0.1
+_SHARE_OF_MONITOR = 0.94
+
+
+def open_emulator(where: str, display: Display, controls: Controls | None = None) -> Output:
+    if where:
+        raise DuoluxError(f"emulator:{where}: it takes no address; write emulator")
+    return EmulatorWindow(display, controls)
+
+
+class EmulatorWindow(OnScreen):
+    """It never waits for a refresh, so it cannot slow a head that runs beside it."""
+
+    wants_target = True
+
+    def __init__(self, display: Display, controls: Controls | None) -> None:
+        super().__init__()
+        self.session = Session(display, controls)
+        self._inputs = Inputs(self.session, self.framing)
+        self._screenshots = Screenshots(self.session.tell)
+        self._shown: Shown | None = None
+        self._stale, self._drawn = True, False
+        self._chrome_at_s = 0.0
+        self._window, self._scale = _open_window(display)
+        try:
+            self._canvas, self._optics = Canvas(), Optics(display)
+        except BaseException:
+            self._window.close()
+            raise
+        self._attach_callbacks()
+        glfw.show_window(self._window.handle)
+        self._size = self._window.size
+
+    def draw(self, shown: Shown) -> None:
+        glfw.poll_events()
+        fresh = self._shown is None or shown.drive is not self._shown.drive
+        self._shown = shown
+        self.session.follow(new_frame=fresh)
+        new_chrome = self._stale or time.monotonic() > self._chrome_at_s
+        self._size = self._window.size
+        hidden = 0 in self._size or glfw.get_window_attrib(self._window.handle, glfw.ICONIFIED)
+        if (fresh or new_chrome) and not hidden:
+            self._render(shown, new_chrome=new_chrome)
+
+    def flip(self) -> None:
+        if self._drawn:
+            self._drawn = False
+            self._window.make_current()
+            glfw.swap_buffers(self._window.handle)
+
+    def listen(self, caption: str = "") -> None:
+        super().listen(caption)
+        self._stale = True
+
+    def repair(self) -> None:
+        if self._stale and self._shown is not None and not self._drawn:
+            self.draw(self._shown)
+            self.flip()
+
+    def retarget(self, display: Display) -> None:
+        self._window.make_current()
+        self._optics, old = Optics(display), self._optics
+        old.close()
+        self.session.retarget(display)
+        self._shown, self._stale = None, True
+        glfw.set_window_title(self._window.handle, _title(display))
+
+    def close(self) -> None:
+        self._window.make_current()
+        for part in (self._screenshots, self._optics, self._canvas, self._window):
+            part.close()
+
+    def framing(self) -> Framing:
+        front = self.session.display.front
+        stage = Box(*(round(each * self._scale) for each in self._layout().stage))
+        framing = Framing(self._look(), stage, (front.width, front.height))
+        if self.listening and framing.zoom > 1:
+            return Framing(replace(self._look(), zoom=1), stage, (front.width, front.height))
+        return framing
+
+    def _look(self) -> Look:
+        return Look(panels=False) if self.listening else self.session.look
+
+    def _layout(self) -> Layout:
+        width, height = (side / self._scale for side in self._size)
+        return lay_out(width, height, panels=self._look().panels, caption=self.listening)
+
+    def _render(self, shown: Shown, *, new_chrome: bool) -> None:
+        look, framing = self._look(), self.framing()
+        self._window.make_current()
+        self._optics.load(shown, look.viewer_mm, look.glare)
+        if new_chrome:
+            self._set_chrome(shown, framing)
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, 0)
+        GL.glClearColor(*theme.STAGE)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        self._optics.draw(look, framing, self._size[1])
+        self._canvas.draw(self._size)
+        if self._inputs.wants_screenshot:
+            self._inputs.wants_screenshot = False
+            self._screenshots.take(*self._size)
+        self._drawn = True
+
+    def _set_chrome(self, shown: Shown, framing: Framing) -> None:
+        canvas, layout, scale = self._canvas, self._layout(), self._scale
+        self._stale, self._chrome_at_s = False, time.monotonic() + _CHROME_EVERY_S
+        canvas.scale = scale
+        canvas.clear()
+        if self.listening:
+            draw_caption(canvas, layout.legend, self.caption)
+            return
+        reading = self.reading()
+        spots = draw_chrome(canvas, layout, self.session, framing, self._optics.range, reading)
+        self._inputs.hotspots = [
+            spot._replace(box=Box(*(each * scale for each in spot.box))) for spot in spots
+        ]
+
+    def reading(self) -> Reading | None:
+        """The pixel under the cursor."""
+        cursor, shown, optics = self._inputs.cursor, self._shown, self._optics
+        if shown is None or cursor is None or not (pixel := self.framing().pixel_at(*cursor)):
+            return None
+        x, y = pixel
+        self._window.make_current()
+        *emitted, backlight = optics.read(x, y)[0, 0].tolist()
+        target = None
+        if shown.target is not None:
+            wanted = np.nan_to_num(shown.target[y, x]).clip(0, BRIGHTEST)
+            target = float((wanted * optics.weights).sum())
+        codes = tuple(shown.drive.front[y, x].tolist())
+        return Reading(x, y, float(optics.weights @ emitted), target, backlight, codes)
+
+    def _attach_callbacks(self) -> None:
+        for attach, callback in (
+            (glfw.set_key_callback, self._on_key),
+            (glfw.set_mouse_button_callback, self._on_button),
+            (glfw.set_cursor_pos_callback, self._on_cursor),
+            (glfw.set_cursor_enter_callback, self._on_enter),
+            (glfw.set_scroll_callback, self._on_scroll),
+            (glfw.set_drop_callback, self._on_drop),
+            (glfw.set_window_close_callback, self._on_close),
+            (glfw.set_window_refresh_callback, self._on_damage),
+            (glfw.set_framebuffer_size_callback, self._on_damage),
+            (glfw.set_window_content_scale_callback, self._on_scale),
+        ):
+            attach(self._window.handle, callback)
+
+    def _on_damage(self, *_: object) -> None:
+        self._stale = True
+
+    def _on_scale(self, _: object, across: float, down: float) -> None:
+        self._scale, self._stale = across, True
+
+    def _on_close(self, _: object) -> None:
+        if self.listening:
+            self._record("escape")
+        else:
+            self.session.send("quit")
+
+    def _on_key(self, _: object, key: int, scancode: int, action: int, modifiers: int) -> None:
+        name = key_name(key, scancode)
+        if name is None or action == glfw.RELEASE:
+            return
+        if self.listening:
+            if action == glfw.PRESS:
+                self._record(name)
+        elif not modifiers & (glfw.MOD_ALT | glfw.MOD_SUPER):  # Those are the desktop's.
+            shift = bool(modifiers & glfw.MOD_SHIFT)
+            self._inputs.key(name, shift=shift, repeat=action == glfw.REPEAT)
+            self._stale = True
+
+    def _on_button(self, _: object, button: int, action: int, modifiers: int) -> None:
+        if action == glfw.RELEASE:
+            self._inputs.release()
+        elif not self.listening:
+            self._inputs.press(secondary=button == glfw.MOUSE_BUTTON_RIGHT)
+            self._stale = True
+
+    def _on_cursor(self, handle: object, x: float, y: float) -> None:
+        if not self.listening:
+            # macOS and Wayland give the cursor in points.
+            ratio = self._size[0] / max(glfw.get_window_size(handle)[0], 1)
+            self._inputs.move((x * ratio, y * ratio))
+            self._stale = True
+
+    def _on_enter(self, _: object, entered: int) -> None:
+        if not entered:
+            self._inputs.move(None)
+
+    def _on_scroll(self, handle: object, across: float, down: float) -> None:
+        def held(*keys: int) -> bool:
+            return any(glfw.get_key(handle, key) == glfw.PRESS for key in keys)
+
+        if not self.listening:
+            control = held(glfw.KEY_LEFT_CONTROL, glfw.KEY_RIGHT_CONTROL)
+            shift = held(glfw.KEY_LEFT_SHIFT, glfw.KEY_RIGHT_SHIFT)
+            self._inputs.scroll(down, control=control, shift=shift)
+            self._stale = True
+
+    def _on_drop(self, _: object, paths: list[str]) -> None:
+        if paths and not self.listening:
+            self.session.drop(paths)
+            self._stale = True
+
+
+def _title(display: Display) -> str:
+    return f"duolux emulator: {display.name}"
+
+
+def _open_window(display: Display) -> tuple[Window, float]:
+    """A window that fits the monitor, and its pixels to a point."""
+    connect()
+    scale, size = 1.0, SIZE
+    if monitor := glfw.get_primary_monitor():
+        scale = glfw.get_monitor_content_scale(monitor)[0] or 1.0
+        room = [_SHARE_OF_MONITOR * side / scale for side in glfw.get_monitor_workarea(monitor)[2:]]
+        size = (max(round(min(SIZE[0], room[0])), 1), max(round(min(SIZE[1], room[1])), 1))
+    window = Window(_title(display), size, hints={glfw.SCALE_TO_MONITOR: True})
+    stretch = glfw.get_window_size(window.handle)[0] / size[0]
+    least = (round(min(a, b) * stretch) for a, b in zip(SMALLEST, size, strict=True))
+    glfw.set_window_size_limits(window.handle, *least, glfw.DONT_CARE, glfw.DONT_CARE)
+    glfw.swap_interval(0)
+    return window, glfw.get_window_content_scale(window.handle)[0] or scale

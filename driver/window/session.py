@@ -1,0 +1,117 @@
+"""What the window knows, and what its keys and buttons do."""
+
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import built_in_names
+from duolux.driver.outputs.output import Controls
+from duolux.driver.window.knobs import Knob, knobs_of
+from duolux.driver.window.look import Look, clamped
+
+HISTORY = 240
+_NOTICE_S, _ALARM_S = 3.0, 8.0
+_GLARE_STEP, _MAX_GLARE = 0.01, 0.5
+
+
+class Notice(NamedTuple):
+    text: str
+    alarming: bool
+    until_s: float
+
+
+class Session:
+    def __init__(self, display: Display, controls: Controls | None) -> None:
+        self.display, self._controls = display, controls
+        self.look = Look()
+        self.status: Mapping[str, Any] = {}
+        self.frame_ms: deque[float] = deque(maxlen=HISTORY)
+        self.power_w: deque[float] = deque(maxlen=HISTORY)
+        self.selected = "display"
+        """The name of the knob that the arrow keys turn."""
+        self._notice: Notice | None = None
+        self._profiles: list[str] = []
+        self._errors = 0
+
+    def follow(self, *, new_frame: bool) -> None:
+        """Read the loop's status."""
+        status = self.status = self._controls.status() if self._controls else {}
+        if not status:
+            return
+        if new_frame and status["frame_ms"] is not None:
+            self.frame_ms.append(status["frame_ms"])
+            self.power_w.append(status["power_w"] or 0.0)
+        if status["errors"] != self._errors and status["error"]:
+            self.tell(status["error"], alarming=True)
+        self._errors = status["errors"]
+        profile = status["settings"]["display"]
+        if profile not in self._profiles and profile not in built_in_names():
+            self._profiles.append(profile)
+
+    def retarget(self, display: Display) -> None:
+        if display.front_shape != self.display.front_shape:
+            self.look.zoom = None
+        self.display = display
+        self.frame_ms.clear()
+        self.power_w.clear()
+
+    def tell(self, text: str, *, alarming: bool = False) -> None:
+        lasts_s = _ALARM_S if alarming else _NOTICE_S
+        self._notice = Notice(text, alarming, time.monotonic() + lasts_s)
+
+    @property
+    def notice(self) -> Notice | None:
+        return self._notice if self._notice and time.monotonic() < self._notice.until_s else None
+
+    def send(self, command: str, **arguments: object) -> None:
+        if self._controls is not None:
+            self._controls.send(command, **arguments)
+
+    def toggle_pause(self) -> None:
+        self.send("resume" if self.status.get("state") in ("paused", "blanked") else "pause")
+
+    def drop(self, paths: Sequence[str]) -> None:
+        """A profile becomes the display, and the first other file becomes the source."""
+        profiles = [path for path in paths if Path(path).suffix.lower() == ".toml"]
+        sources = [path for path in paths if path not in profiles]
+        if profiles:
+            self.send("set", name="display", value=profiles[0])
+        if sources:
+            self.send("load", source=sources[0])
+        taken = " and ".join(Path(path).name for path in profiles[:1] + sources[:1])
+        rest = "; drop a folder to play several" if len(sources) > 1 else ""
+        self.tell(f"Loading {taken}{rest}")
+
+    @property
+    def knobs(self) -> list[Knob]:
+        return knobs_of(self.status, self.display, self._profiles)
+
+    def select(self, direction: int) -> None:
+        if names := [knob.name for knob in self.knobs]:
+            at = names.index(self.selected) + direction if self.selected in names else 0
+            self.selected = names[at % len(names)]
+
+    def turn(self, name: str, direction: int) -> None:
+        """Select a knob and step it up or down; or, with 0, only select it."""
+        self.selected = name
+        for knob in self.knobs:
+            value = {-1: knob.lower, 0: knob.value, 1: knob.higher}[direction]
+            if knob.name == name and value != knob.value:
+                self.send("set", name=name, value=value)
+
+    def restore_default(self) -> None:
+        self.send("set", name=self.selected, value="default")
+
+    def has_gap(self) -> bool:
+        """Whether the viewer's position matters; says why not, if it does not."""
+        if self.display.back is None:
+            self.tell("Only a dual-layer display has parallax and in-panel glare")
+        return self.display.back is not None
+
+    def add_glare(self, direction: int) -> None:
+        if self.has_gap():
+            glare = round(self.look.glare + direction * _GLARE_STEP, 2)
+            self.look.glare = clamped(glare, 0, _MAX_GLARE)

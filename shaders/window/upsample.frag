@@ -1,0 +1,24 @@
+#version 330 core
+// One Gaussian's coarse grid on the backlight's finer one, by Lagrange interpolation.
+
+uniform sampler2D coarse;
+uniform float ratio;  // Coarse nodes to a fine one.
+uniform float weight;
+
+out vec4 light;
+
+vec4 lagrange(float t) {
+    vec4 d = t - vec4(-1.0, 0.0, 1.0, 2.0);
+    return d.yxxx * d.zzyy * d.wwwz / vec4(-6.0, 2.0, -2.0, 6.0);
+}
+
+void main() {
+    vec2 at = floor(gl_FragCoord.xy) * ratio;
+    ivec2 first = ivec2(at);
+    vec4 across = lagrange(fract(at.x)), down = lagrange(fract(at.y));
+    float sum = 0.0;
+    for (int y = 0; y < 4; y++)
+        for (int x = 0; x < 4; x++)
+            sum += down[y] * across[x] * texelFetch(coarse, first + ivec2(x, y), 0).r;
+    light = vec4(weight * max(sum, 0.0));
+}
