@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from duolux.calibration.files import replacing
 from duolux.calibration.plot import Plot, Series
 
-__all__ = ["Picture", "Plot", "Report", "Series"]
+__all__ = ["Picture", "Plot", "Report", "Series", "jpeg"]
 
 Picture = NDArray[np.uint8]
 """sRGB codes, (H, W, 3) or (H, W)."""
@@ -76,13 +76,14 @@ class Report:
         )
 
     def pictures(self, captioned: Iterable[tuple[str, Picture | bytes]]) -> None:
-        """A row of (caption, picture or PNG file's bytes); a click enlarges one."""
+        """A row of (caption, picture, or the bytes of a PNG or JPEG file); a click enlarges one."""
         figures = []
         for caption, picture in captioned:
-            data = base64.b64encode(picture if isinstance(picture, bytes) else png(picture))
+            file = picture if isinstance(picture, bytes) else _saved(picture, "PNG")
+            kind = "png" if file.startswith(b"\x89PNG") else "jpeg"
             figures.append(
                 f'<figure class="picture" tabindex="0"><img alt="{escape(caption)}" '
-                f'src="data:image/png;base64,{data.decode()}">'
+                f'src="data:image/{kind};base64,{base64.b64encode(file).decode()}">'
                 f"<figcaption>{escape(caption)}</figcaption></figure>"
             )
         self._body.append(f'<div class="pictures">{"".join(figures)}</div>')
@@ -114,11 +115,16 @@ class Report:
             scratch.write_text(self.html(), encoding="utf-8", errors="replace")
 
 
-def png(picture: Picture) -> bytes:
+def jpeg(picture: Picture) -> bytes:
+    """For reports that hold many photographs. Thin coloured marks survive it."""
+    return _saved(picture, "JPEG", quality=88, subsampling=0)
+
+
+def _saved(picture: Picture, kind: str, **options: int) -> bytes:
     from PIL import Image
 
     file = io.BytesIO()
-    Image.fromarray(picture).save(file, "PNG", compress_level=3)
+    Image.fromarray(picture).save(file, kind, **options)
     return file.getvalue()
 
 

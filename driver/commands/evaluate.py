@@ -1,0 +1,88 @@
+"""Compare displays and methods on your images, by what a viewer of the emulated light sees."""
+
+import argparse
+import logging
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from duolux.calibration.errors import DuoluxError
+from duolux.driver.console import add_json_flag, print_json
+from duolux.driver.evaluate.candidates import plan
+from duolux.driver.evaluate.results import Findings, as_json, print_csv, print_findings
+from duolux.driver.evaluate.settings import Judging
+from duolux.driver.evaluate.sweeps import SHORT_KEYS, Sweep
+from duolux.driver.flags import add_flags, from_flags
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.settings import Splitting
+from duolux.driver.sources.reading import Reading
+from duolux.kernels.backends import open_backend
+
+log = logging.getLogger("duolux")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="a still, a sequence or a source"
+    )
+    many = parser.add_argument_group("what is compared")
+    for flag, value, text in (
+        ("--display", "D", f"built-in names or profiles (default: {Splitting().display})"),
+        ("--method", "M", "NAME[:key=value,...], or all (default: each display's own)"),
+        ("--vary", "KEY=A,B,C", f"sweep {', '.join(SHORT_KEYS)} or any number in the profile"),
+    ):
+        many.add_argument(flag, nargs="+", action="extend", default=[], metavar=value, help=text)
+    add_flags(parser, Judging, "the viewer")
+    add_json_flag(parser)
+    parser.add_argument("--csv", action="store_true", help="print the table as CSV")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write pictures and plots")
+    parser.add_argument("--maps", type=Path, metavar="DIR", help="write full-size overlays")
+    add_flags(parser, Splitting, "splitting", without=("display", "method"))
+    add_flags(parser, Grading, "grading")
+    add_flags(parser, Reading, "reading")
+
+
+def run(args: argparse.Namespace) -> int:
+    from duolux.driver.evaluate.evaluation import Evaluation
+
+    judging = from_flags(args, Judging())
+    if args.json and args.csv:
+        raise DuoluxError("--json and --csv both print the results; give one of them")
+    if args.maps and not judging.predictor:
+        raise DuoluxError("--maps draws what the predictor finds; leave out --no-predictor")
+    if args.report:
+        _check_report(args.report)
+    sweeps = [Sweep.parse(text) for text in args.vary]
+    evaluation = Evaluation(
+        plan(args.display or [Splitting().display], args.method, sweeps),
+        (from_flags(args, Reading()), from_flags(args, Grading()), judging),
+        open_backend(args.backend or Splitting().backend),
+        pictures=args.report is not None,
+        maps=args.maps,
+    )
+    try:
+        evaluation.run(list(dict.fromkeys(args.inputs)))
+    finally:
+        _deliver(evaluation.findings, args)
+    return 1 if evaluation.findings.failures else 0
+
+
+def _check_report(path: Path) -> None:
+    """Now, and not after a long run. The suffix keeps a slip from overwriting an image."""
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise DuoluxError(f"--report {path}: not the name of an HTML file; end it in .html")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    TemporaryFile(dir=path.parent).close()
+
+
+def _deliver(findings: Findings, args: argparse.Namespace) -> None:
+    from duolux.driver.evaluate.page import evaluation_page
+
+    if args.json and (findings.results or findings.failures):
+        print_json(as_json(findings))
+    elif findings.results:
+        (print_csv if args.csv else print_findings)(findings)
+    if args.report and findings.results:
+        evaluation_page(findings).write(args.report)
+        log.info("wrote %s", args.report)
+    elif args.vary and findings.results:
+        log.info("add --report FILE.html to plot the sweep")

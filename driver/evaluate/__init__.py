@@ -1,0 +1,1 @@
+"""How close the emitted light looks to the light that was asked for."""

@@ -1,0 +1,63 @@
+"""The figures of an evaluation: what each is called, how it prints, and what it means."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+Scores = dict[str, float]
+"""By `Metric.key`. A figure that does not apply is absent."""
+
+
+class Metric(NamedTuple):
+    key: str
+    label: str
+    """For a column."""
+    title: str
+    """For a plot."""
+    decimals: int
+    meaning: str
+    higher_is_better: bool = False
+
+    def text(self, scores: Mapping[str, float]) -> str:
+        return f"{scores[self.key]:.{self.decimals}f}" if self.key in scores else "-"
+
+
+METRICS = (
+    Metric("seen_db", "seen dB", "Fidelity on the retina", 1, higher_is_better=True,
+           meaning="PU21-PSNR after the eye's blur and glare, capped at 60."),
+    Metric("psnr_db", "plain dB", "Fidelity at the screen", 1, higher_is_better=True,
+           meaning="PU21-PSNR without the eye, capped at 60."),
+    Metric("jnd_mean", "JND mean", "Mean error", 2,
+           meaning="Mean error of luminance, in just-noticeable differences of DICOM's scale."),
+    Metric("jnd_p99", "JND p99", "Large errors", 1,
+           meaning="The error that 1% of the pixels exceed."),
+    Metric("clipped_pct", "clipped %", "Clipped area", 2,
+           meaning="Pixels wanted at 10 cd/m² or more whose brightest channel is 10% too dim."),
+    Metric("leaking_pct", "leaking %", "Leaking area", 2,
+           meaning="Pixels too bright by over 10% and by over one JND."),
+    Metric("visible75_pct", "P>75 %", "Area with a visible difference", 2,
+           meaning="Pixels where a difference is seen with a probability over 75%."),
+    Metric("visible95_pct", "P>95 %", "Area with a plain difference", 2,
+           meaning="The same, over 95%."),
+    Metric("watts", "watts", "Power", 0,
+           meaning="What the LEDs draw."),
+    Metric("parallax_pct", "parallax %", "Parallax error", 2,
+           meaning="Mean relative error of the light off the axis, in the worst of 8 directions."),
+    Metric("off_axis_db", "off-axis dB", "Fidelity off the axis", 1, higher_is_better=True,
+           meaning="Seen dB from that direction."),
+    Metric("flicker_jnd", "flicker JND", "Flicker", 2,
+           meaning="RMS change of the error on the retina from one frame to the next."),
+    Metric("cvvdp_jod", "JOD", "ColorVideoVDP", 2, higher_is_better=True,
+           meaning="ColorVideoVDP on each frame as a still; 10 is no visible difference."),
+)  # fmt: skip
+
+
+def measured(scores: Sequence[Scores]) -> list[Metric]:
+    """The metrics that any of `scores` has."""
+    return [metric for metric in METRICS if any(metric.key in each for each in scores)]
+
+
+def averaged(scores: Iterable[Scores]) -> Scores:
+    """Each figure's mean over those of `scores` that have it."""
+    every = list(scores)
+    return {m.key: fmean(each[m.key] for each in every if m.key in each) for m in measured(every)}

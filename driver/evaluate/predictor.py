@@ -1,0 +1,84 @@
+"""Where a viewer would see that two images differ.
+
+Our own implementation of the stages of Mantiuk's HDR-VDP as Trentacoste (2006, 2.1.3) lists them:
+the eye's optics, a JND scale, contrast sensitivity, oriented bands with masking, and probability
+summation. It is achromatic, and is not calibrated against observers.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from duolux.calibration.vision import Eye, Plane
+from duolux.driver.evaluate.cortex import Cortex, Octave, Spectrum, doubled
+from duolux.driver.evaluate.sensitivity import (
+    contrast_sensitivity,
+    peak_sensitivity,
+    response_scale,
+)
+
+PSYCHOMETRIC_SLOPE = 3.5
+MASKING_SLOPE = 0.7
+_ADAPTATION_DECADES = range(-2, 4)
+_LEAST_MODULATION = 0.02
+_FILTER_SAMPLES = 4096
+
+
+class Predictor:
+    """For the frames that one `Eye` sees."""
+
+    def __init__(self, eye: Eye) -> None:
+        self._cortex = Cortex(eye.shape, PSYCHOMETRIC_SLOPE)
+        height, width = self._cortex.padded
+        radius = np.sqrt(fft.fftfreq(height)[:, None] ** 2 + fft.rfftfreq(width) ** 2)
+        sample = (radius * _FILTER_SAMPLES + 0.5).astype(np.intp)
+        self._filters = {
+            decade: _neural_filter(eye, 10.0**decade).take(sample) for decade in _ADAPTATION_DECADES
+        }
+
+    def __call__(self, shown: Plane, wanted: Plane) -> Plane:
+        """The probability of detection at each pixel, from two retinal luminances in cd/m²."""
+        cortex = self._cortex
+        retinal = [cortex.extended(image) for image in (shown, wanted)]
+        adaptation = np.log10(np.maximum((retinal[0] + retinal[1]) / 2, 1e-9))
+        first, second = (
+            cortex.spectrum(image) for image in self._in_thresholds(retinal, adaptation)
+        )
+        pooled = [_pooled(octave, first, second) for octave in reversed(cortex.octaves)]
+        total = reduce(lambda coarse, fine: doubled(coarse) + fine, pooled)
+        height, width = cortex.shape
+        # The product over bands of the chance of a miss, each 1/2 at its threshold.
+        return np.asarray(-np.expm1(-math.log(2) * total[:height, :width]))
+
+    def _in_thresholds(self, retinal: list[Plane], adaptation: Plane) -> list[Plane]:
+        """Filtered for each decade of adaptation, and blended by the decade at each pixel."""
+        adaptation = adaptation.clip(_ADAPTATION_DECADES[0], _ADAPTATION_DECADES[-1])
+        spectra = [fft.rfft2(response_scale()(image)) for image in retinal]
+        blended = [np.zeros_like(image) for image in retinal]
+        for decade in range(math.floor(adaptation.min()), math.ceil(adaptation.max()) + 1):
+            share = np.maximum(1 - np.abs(adaptation - decade), 0)
+            for total, spectrum in zip(blended, spectra, strict=True):
+                total += share * fft.irfft2(spectrum * self._filters[decade], overwrite_x=True)
+        return blended
+
+
+def _neural_filter(eye: Eye, luminance_cd_m2: float) -> Plane:
+    """Contrast sensitivity, less the parts that the optics and the JND scale have applied."""
+    frequency = np.arange(_FILTER_SAMPLES) / _FILTER_SAMPLES * eye.pixels_per_degree
+    relative = contrast_sensitivity(frequency, luminance_cd_m2) / peak_sensitivity(luminance_cd_m2)
+    return (relative / np.maximum(eye.modulation(frequency), _LEAST_MODULATION)).astype(np.float32)
+
+
+def _pooled(octave: Octave, first: Spectrum, second: Spectrum) -> Plane:
+    """Σ (difference / masked threshold)^slope over an octave's orientations."""
+    total = np.zeros_like(octave.filters[0])
+    bands = (octave.bands(spectrum) for spectrum in (first, second))
+    for one, other in zip(*bands, strict=True):
+        # Only what both images hold can mask: an artefact does not hide itself.
+        masker = np.minimum(np.abs(one), np.abs(other))
+        elevation = np.sqrt(np.sqrt(1 + masker ** (4 * MASKING_SLOPE)))
+        one -= other
+        total += (np.abs(one) / elevation) ** PSYCHOMETRIC_SLOPE
+    return total

@@ -1,0 +1,57 @@
+"""What users can set about an evaluation."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.calibration.vision import pixels_per_degree
+from duolux.driver.settings import Settings
+
+DEFAULT_PIXELS_PER_DEGREE = 49.0
+"""A 37-inch 1080p screen from 1.2 m: the nearer of Trentacoste's two distances."""
+_FEWEST, _MOST = 2, 1000
+
+
+class Judging(Settings, frozen=True):
+    """Where the viewer is, and what is measured."""
+
+    distance: Annotated[
+        Annotated[float, Meta(gt=0)] | None,
+        Meta(title="METRES", description="from the viewer to the screen"),
+    ] = None
+    ppd: Annotated[
+        Annotated[float, Meta(ge=_FEWEST, le=_MOST)] | None,
+        Meta(title="N", description="pixels per degree, in place of a distance (default: 49)"),
+    ] = None
+    angle: Annotated[
+        float, Meta(ge=0, le=80, title="DEGREES", description="off the axis, for parallax")
+    ] = 30.0
+    frames: Annotated[
+        int, Meta(ge=1, title="N", description="the most that are taken from a sequence")
+    ] = 24
+    predictor: Annotated[
+        bool, Meta(description="predict visible differences; half of the time goes on this")
+    ] = True
+    cvvdp: Annotated[bool, Meta(description="add ColorVideoVDP's score; needs duolux[cvvdp]")] = (
+        False
+    )
+
+    def pixels_per_degree(self, display: Display) -> float:
+        if self.distance is None:
+            return self.ppd or DEFAULT_PIXELS_PER_DEGREE
+        if self.ppd is not None:
+            raise DuoluxError("--distance and --ppd both place the viewer; give one of them")
+        found = pixels_per_degree(display.front.pixel_pitch_mm, self.distance)
+        if not _FEWEST <= found <= _MOST:
+            raise DuoluxError(
+                f"--distance {self.distance:g}: {display.name} would have {found:.3g} pixels per "
+                f"degree, outside {_FEWEST} to {_MOST}; give it in metres"
+            )
+        return found
+
+    def distance_m(self, display: Display) -> float:
+        pitch_m = display.front.pixel_pitch_mm / 1000
+        return self.distance or math.degrees(self.pixels_per_degree(display) * pitch_m)

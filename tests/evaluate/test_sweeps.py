@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from duolux import DuoluxError, load_display
+from duolux.calibration.lattice import backlight, positions_px
+from duolux.driver.evaluate.candidates import plan
+from duolux.driver.evaluate.sweeps import Sweep
+
+
+def light_at_centre(leds):
+    xs, ys = np.linspace(900, 1030, 27), np.linspace(480, 600, 25)
+    return backlight(leds, np.ones(leds.count), xs, ys).mean()
+
+
+@pytest.mark.parametrize("text", ["pitch=16,48", "psf=25,50"])
+def test_led_sweeps_keep_the_light_the_watts_and_the_centre(text):
+    base = load_display("hdr47")
+    for value, display in Sweep.parse(text).steps(base):
+        leds = display.leds
+        assert value in (pytest.approx(leds.pitch_px[0]), pytest.approx(leds.psf_sigma_px[0]))
+        assert light_at_centre(leds) == pytest.approx(light_at_centre(base.leds), rel=0.04)
+        assert leds.count * leds.watts_each == pytest.approx(2202 * 1.44, rel=0.05)
+        assert positions_px(leds).mean(axis=0) == pytest.approx([959.5, 539.5], abs=1)
+
+
+def test_whole_numbers_can_be_swept_whatever_the_wiring():
+    steps = Sweep.parse(" LEDS.bits = 12, 8,").steps(load_display("hdr47"))
+    assert [display.leds.bits for _, display in steps] == [8, 12]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("contrast", "expected a key and numbers"),
+        ("contrast=high", "expected a key and numbers"),
+        ("contrast=nan", "expected a key and numbers"),
+        ("contrast=0.5", "front.contrast"),
+        ("pitch=0", "expected a length"),
+        ("pitch=0.1", "pitch_px=0.1"),
+        ("pich=20", "short keys: pitch"),
+        ("gap=1,2", "no display here has that part"),
+        ("front.width=100", "give a --display for each"),
+    ],
+)
+def test_a_bad_sweep_is_refused_by_name(text, message):
+    with pytest.raises(DuoluxError, match=message):
+        plan(["hdr47"], [], [Sweep.parse(text)])
+
+
+def test_methods_and_sweeps_go_with_the_displays_that_they_fit():
+    led, dual = plan(["hdr47", "fimi"], ["multigrid"], [Sweep.parse("gap=1,2")])
+    assert [label.vary for label in led.candidates] == [None]
+    assert [(at.method, each.back.gap_mm) for at, each in dual.candidates.items()] == [
+        ("multigrid", 1),
+        ("multigrid", 2),
+    ]
