@@ -1,0 +1,105 @@
+"""Run a two-alternative forced-choice experiment: which of two images holds a faint spot?
+
+Each answer is saved at once. Name the same file again to go on, or to see its results.
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+import msgspec
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Display
+from duolux.calibration.profile_file import built_in_names, load_display
+from duolux.driver.console import add_json_flag, print_json
+from duolux.driver.flags import add_flags, from_flags
+from duolux.driver.settings import Splitting
+from duolux.driver.study.answers import FORMAT, Answer, Header, Notebook, fingerprint, read_study
+from duolux.driver.study.design import Design, trial_count
+from duolux.driver.study.results import print_results, results
+from duolux.kernels.backends import open_backend
+
+log = logging.getLogger("duolux")
+_DISPLAY = "fimi"
+_MODEL = "channelised Hotelling observer"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE.jsonl", help="where the answers are kept")
+    parser.add_argument("--display", metavar="D", help=f"a name or a profile (default: {_DISPLAY})")
+    parser.add_argument(
+        "--output",
+        action="append",
+        metavar="KIND[:WHERE]",
+        help="as for `duolux run`, such as heads:DP-1,DP-2 (default: emulator)",
+    )
+    who = parser.add_mutually_exclusive_group()
+    who.add_argument("--observer", metavar="NAME", help="who answers, for the record")
+    who.add_argument("--model", action="store_true", help=f"let a {_MODEL} answer, headless")
+    who.add_argument("--results", action="store_true", help="only report the answers so far")
+    add_json_flag(parser)
+    add_flags(parser, Design, "the design, which a file keeps")
+    add_flags(parser, Splitting, "splitting", without=("display", "method"))
+
+
+def run(args: argparse.Namespace) -> None:
+    stored, answers = read_study(args.file) if args.results or args.file.exists() else (None, [])
+    header = stored or _new_header(args)
+    _check_unchanged(header, args)
+    if not args.results and len(answers) < trial_count(header.design):
+        answers = _conduct(header, args)
+        if len(answers) < trial_count(header.design):
+            log.info("to go on, run `duolux study %s` with the same outputs", args.file)
+    (print_json if args.json else print_results)(results(header, answers))
+
+
+def _new_header(args: argparse.Namespace) -> Header:
+    name = args.display or _DISPLAY
+    digest = fingerprint(load_display(name))
+    name = name if name.lower() in built_in_names() else str(Path(name).resolve())
+    observer = _MODEL if args.model else args.observer or "anonymous"
+    return Header(FORMAT, observer, args.model, name, digest, from_flags(args, Design()))
+
+
+def _check_unchanged(header: Header, args: argparse.Namespace) -> None:
+    """Answers under different conditions must not end up in one score."""
+    kept = msgspec.structs.asdict(header.design) | {"observer": header.observer}
+    asked = msgspec.structs.asdict(from_flags(args, header.design))
+    asked["observer"] = _MODEL if args.model else args.observer or header.observer
+    for key, value in kept.items():
+        if asked[key] != value:
+            raise DuoluxError(
+                f"{args.file}: its {key} is {value}, not {asked[key]}; use a new file"
+            )
+    if args.display:
+        _display(header, args)
+
+
+def _display(header: Header, args: argparse.Namespace) -> Display:
+    name = args.display or header.display
+    display = load_display(name)
+    if fingerprint(display) != header.display_sha256:
+        raise DuoluxError(
+            f"{args.file}: {name} is not the profile that it began on; use a new file"
+        )
+    return display
+
+
+def _conduct(header: Header, args: argparse.Namespace) -> list[Answer]:
+    from duolux.driver.study.model import ModelObserver
+    from duolux.driver.study.sitting import open_booth, sit
+    from duolux.driver.study.stimulus import Stimuli
+
+    if header.model and args.output:
+        raise DuoluxError("a model sees the emulated light and needs no screen; leave out --output")
+    display, backend = _display(header, args), open_backend(args.backend or Splitting().backend)
+    stimuli = Stimuli(display, header.design, backend)
+    if header.model:
+        with Notebook(args.file, header) as notebook:
+            ModelObserver(stimuli, backend).sit(notebook)
+    else:
+        outputs = args.output or ["emulator"]
+        with open_booth(display, outputs) as booth, Notebook(args.file, header) as notebook:
+            sit(booth, stimuli, notebook)
+    return notebook.answers
