@@ -149,7 +149,7 @@ def sheet(
     width = max(*(image.width for image in images), *(int(font.getlength(x)) for x in labels))
     across = width + _GAP_PX
     down = max(image.height for image in images) + size * 3 // 2 + _GAP_PX
-    columns = columns or min(len(tiles), math.ceil(math.sqrt(1.3 * len(tiles) * down / across)))
+    columns = columns or _columns(len(tiles), across / down)
     top, rows = _GAP_PX + (2 * size if title else 0), math.ceil(len(tiles) / columns)
     page = Image.new("RGB", (_GAP_PX + columns * across, top + rows * down), _PAPER)
     draw = ImageDraw.Draw(page)
@@ -165,6 +165,16 @@ def save_png(path: Path, picture: NDArray[np.unsignedinteger[Any]]) -> None:
     """8-bit grey or colour, or 16-bit grey; written whole or not at all."""
     with replacing(path) as scratch:
         Image.fromarray(picture).save(scratch, "PNG", compress_level=3)
+
+
+def _columns(count: int, tile_aspect: float) -> int:
+    """For a grid that is near a monitor's shape, and has few gaps."""
+
+    def cost(columns: int) -> float:
+        rows = math.ceil(count / columns)
+        return abs(math.log(columns * tile_aspect / rows / 1.5)) + 4 * (columns * rows / count - 1)
+
+    return min(range(1, count + 1), key=cost)
 
 
 def _cleaned(light: ArrayLike) -> NDArray[np.float32]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from duolux.calibration.limits import Range
 from duolux.driver.tone.filters import Plane, blur, reduced, resized
-from duolux.driver.tone.headroom import scene_white
+from duolux.driver.tone.headroom import decoded, scene_white
 from duolux.driver.tone.registry import local
 from duolux.driver.tone.scene import Scene
 
@@ -17,7 +17,6 @@ _MASK_SIDE_PX = 200
 _RAYS = 32
 _EDGE_SLOPES = (0.25, 0.5)
 """Weak and strong, in natural logarithms to a pixel of the mask."""
-_SCREEN_GAMMA = 2.2
 
 
 @local
@@ -31,7 +30,7 @@ def meylan(
     beyond: Annotated[
         float, Meta(ge=0.05, le=1, description="the share of sigma left once an edge is crossed")
     ] = 0.15,
-    chroma: Annotated[float, Meta(ge=0, le=4, description="kappa, the gain of colour")] = 1.0,
+    chroma: Annotated[float, Meta(ge=0, le=4, description="kappa, the gain of colour")] = 1.2,
 ) -> Plane:
     """Retinex on the first principal component, with a surround that follows edges.
 
@@ -43,23 +42,44 @@ def meylan(
     key = math.log(100) * float(_encoded(luminance).mean())
     exponent = min(key / 6 + 2 / 3, 1)
     luminance **= exponent
-    small = reduced(luminance, scene.px(100) / _MASK_SIDE_PX)
-    mask = adaptive_surround(small, radius / 100 * max(small.shape), beyond)
+    mask = _mask(luminance, radius, beyond)
     encoded = _encoded(luminance)
     weight = 1 / (1 + np.exp(10 * (np.maximum(encoded, 0) - 0.5)))
-    lightness = _stretched(encoded - weight * _encoded(resized(mask, luminance.shape)))
-    hues = _chrominance(np.log(colour) * exponent, chroma)
-    return scene.shown(hues * (lightness**_SCREEN_GAMMA / scene.luminance_of(hues)), target)
+    shown = decoded(_stretched(encoded - weight * _encoded(mask))) + 0.002
+    hues = _recomposed(np.log(colour) * exponent, np.log(shown), chroma)
+    return scene.shown(hues * (shown / scene.luminance_of(hues)), target)
 
 
-def _chrominance(log_colour: Plane, gain: float) -> Plane:
-    """Colour ratios, from the mean colour and the two lesser principal components."""
+def _mask(luminance: Plane, radius: float, beyond: float) -> Plane:
+    """The surround, taken at a low resolution. At an edge, each pixel keeps to its own side."""
+    from scipy import ndimage
+
+    small = reduced(luminance, max(luminance.shape) / _MASK_SIDE_PX)
+    edges = _edges(small)
+    mask = adaptive_surround(small, edges, radius / 100 * max(small.shape), beyond)
+    smooth, low, high, near_edge = (
+        resized(plane, luminance.shape)
+        for plane in (
+            mask,
+            ndimage.minimum_filter(mask, 7),
+            ndimage.maximum_filter(mask, 7),
+            np.minimum(2 * blur(edges.astype(np.float32), 1.5), 1),
+        )
+    )
+    own_side: Plane = np.clip(luminance, low, high)
+    return smooth + near_edge * (own_side - smooth)
+
+
+def _recomposed(log_colour: Plane, log_luminance: Plane, gain: float) -> Plane:
+    """Colour with its first principal component replaced, and the other two times `gain`."""
     axis = principal_axis(log_colour)
-    centred = log_colour - (mean := log_colour.mean(axis=(1, 2), keepdims=True))
+    mean = log_colour.mean(axis=(1, 2), keepdims=True)
     lesser = np.eye(3, dtype=np.float32) - np.outer(axis, axis)
-    ratios = np.einsum("dc,chw->dhw", gain * lesser, centred) + gain * (mean - mean.mean())
-    colours: Plane = np.exp(np.clip(ratios, -20, 20))
-    return colours
+    result = np.einsum("dc,chw->dhw", gain * lesser, log_colour - mean)
+    result += gain * (mean - mean.mean())
+    result += (axis / axis.mean())[:, None, None] * (log_luminance - log_luminance.mean())
+    colour: Plane = np.exp(np.clip(result, -20, 20))
+    return colour
 
 
 def _encoded(values: Plane) -> Plane:
@@ -83,11 +103,13 @@ def principal_axis(colour: Plane) -> Plane:
     return np.asarray(axis if usable else np.full(3, 3**-0.5), np.float32)
 
 
-def adaptive_surround(image: Plane, sigma_px: float, beyond: float) -> Plane:
+def adaptive_surround(
+    image: Plane, edges: NDArray[np.bool_], sigma_px: float, beyond: float
+) -> Plane:
     """A Gaussian mean along rays, each of which narrows once it has met an edge (eq. 3.11)."""
     reach = math.ceil(3 * sigma_px / math.sqrt(2))
     height, width = image.shape
-    padded, edges = (np.pad(each, reach, "edge") for each in (image, _edges(image)))
+    padded, edges = np.pad(image, reach, "edge"), np.pad(edges, reach)
     total, weights = image.copy(), np.ones_like(image)
     for angle in np.arange(_RAYS) * (2 * math.pi / _RAYS):
         crossed = np.zeros(image.shape, bool)

@@ -50,11 +50,12 @@ def icam(
     Fairchild and Johnson 2002; Reinhard et al. 2005, 7.3.3.
     """
     white = scene_white(scene.histogram, 1)
-    held = np.minimum(white / scene.luminance, 1)
-    surround = blur(scene.luminance * held, scene.px(radius))
+    surround = blur(scene.luminance * scene.unglared, scene.px(radius))
     sharpened = _mixed(_CAT02, scene.colour)
     for channel in sharpened:
-        channel *= adaptation * surround / blur(channel * held, scene.px(radius)) + (1 - adaptation)
+        channel *= adaptation * surround / blur(channel * scene.unglared, scene.px(radius)) + (
+            1 - adaptation
+        )
     cones = _mixed(_CONES @ np.linalg.inv(_CAT02) / white, sharpened)
     cones **= least + (1 - least) * np.minimum(_luminance_adaptation(surround) / 1.7, 1)
     return scene.shown(scene.normalised(_mixed(np.linalg.inv(_CONES), cones)), target)
@@ -87,10 +88,11 @@ def multiscale_observer(
 
     Pattanaik, Ferwerda, Fairchild and Greenberg 1998; Reinhard et al. 2005, 7.3.4.
     """
-    unglared = scene.without_glare(scene.luminance) / scene.luminance
     cones = _mixed(_CONES, scene.colour)
-    gains = np.array([_observed(cone * unglared, adaptation, levels, coarse) for cone in cones])
-    gains /= cones * unglared
+    gains = np.array(
+        [_observed(cone * scene.unglared, adaptation, levels, coarse) for cone in cones]
+    )
+    gains /= cones * scene.unglared
     common = np.cbrt(gains[0]) * np.cbrt(gains[1]) * np.cbrt(gains[2])
     cones *= common * (gains / common) ** discount
     return scene.shown(_mixed(np.linalg.inv(_CONES) / ORDINARY_SCREEN.peak_cd_m2, cones), target)

@@ -144,8 +144,13 @@ def schlick(
     Schlick 1994; Reinhard et al. 2005, 7.2.9.
     """
     black, white = scene.darkest(20), scene_white(scene, burn)
-    least = shadows / headroom(target)
-    slope = least * (white - black) / (black * (1 - least))
+
+    def slope_for(level: float, share_of_white: float) -> float:
+        share = share_of_white / headroom(target)
+        return share * (white - level) / (level * (1 - share))
+
+    # The paper's rule alone leaves a scene that has no deep shadows dim.
+    slope = max(slope_for(black, shadows), slope_for(scene.key, MIDDLE_GREY / 1.5))
     if slope < 1:  # The scene fits, and the curve would only add contrast.
         return from_black(luminance * max(slope, 1 / headroom(target)) / white, target)
     held = np.minimum(luminance, white)

@@ -16,38 +16,37 @@ Plane = NDArray[np.floating[Any]]
 _COARSE_SIGMA_PX = 2.5
 
 
-def resized(plane: Plane, shape: tuple[int, ...], box: bool = False) -> Plane:
-    """Bilinear, widened when shrinking; or the mean of each `box`. Neither overshoots."""
+def resized(plane: Plane, shape: tuple[int, ...]) -> Plane:
+    """Bilinear, widened when shrinking. It never overshoots."""
     from PIL import Image
 
     if plane.shape == shape:
         return plane
-    how = Image.Resampling.BOX if box else Image.Resampling.BILINEAR
-    return np.asarray(
-        Image.fromarray(plane.astype(np.float32, copy=False)).resize(shape[::-1], how)
-    )
+    image = Image.fromarray(plane.astype(np.float32, copy=False))
+    return np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BILINEAR))
 
 
-def reduced(plane: Plane, factor: float, box: bool = False) -> Plane:
+def reduced(plane: Plane, factor: float) -> Plane:
     """Smaller by `factor`, if that is over 1."""
-    return resized(plane, tuple(math.ceil(side / max(factor, 1)) for side in plane.shape), box)
+    return resized(plane, tuple(math.ceil(side / max(factor, 1)) for side in plane.shape))
 
 
 def blur(plane: Plane, sigma_px: float) -> Plane:
     """A Gaussian, with the borders mirrored. A wide one is taken at a lower resolution."""
     from scipy import ndimage
 
-    factor = max(int(sigma_px / _COARSE_SIGMA_PX), 1)
+    small = reduced(plane, int(sigma_px / _COARSE_SIGMA_PX))
+    factors = np.divide(plane.shape, small.shape)
     # Going down and coming back up each blur by a triangle, whose variance is 1/6.
-    sigma = math.sqrt((sigma_px / factor) ** 2 - (factor > 1) / 3)
-    return resized(ndimage.gaussian_filter(reduced(plane, factor), sigma), plane.shape)
+    sigmas = np.sqrt((sigma_px / factors) ** 2 - (factors > 1) / 3)
+    return resized(ndimage.gaussian_filter(small, sigmas), plane.shape)
 
 
-def pyramid(plane: Plane, levels: int = 32, box: bool = False) -> list[Plane]:
+def pyramid(plane: Plane, levels: int = 32) -> list[Plane]:
     """The plane and its halvings, down to two pixels a side."""
     planes = [plane]
     while len(planes) < levels and min(planes[-1].shape) > 2:
-        planes.append(reduced(planes[-1], 2, box))
+        planes.append(reduced(planes[-1], 2))
     return planes
 
 

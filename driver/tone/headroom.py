@@ -44,6 +44,15 @@ def scene_white(scene: Histogram, burn: float) -> float:
     return max(scene.brightest(burn), scene.key / MIDDLE_GREY)
 
 
+def decoded(lightness: Values) -> Values:
+    """Light for a result that its paper sends to a screen as it is, with white at 1.
+
+    The screen's gamma is eased from 2.2 towards 1 where it would take the median below grey.
+    """
+    median = min(max(float(np.median(lightness[::3, ::3])), 0.01), 0.99)
+    return lightness ** min(max(math.log(MIDDLE_GREY, median), 1), 2.2)
+
+
 def from_black(share: Values, target: Range) -> Values:
     """Luminance for a `share` of the way from black to the peak."""
     shown: Values = target.black_cd_m2 + (target.peak_cd_m2 - target.black_cd_m2) * share

@@ -17,7 +17,7 @@ Level = Annotated[
     float, Meta(ge=0.01, le=1, description="the viewer's adaptation, as a share of display white")
 ]
 _MILLER_LIMIT_CD_M2 = 1000.0
-_MILLER_LEVELS = np.geomspace(1e-12, _MILLER_LIMIT_CD_M2, 512)
+_MILLER_LEVELS = np.geomspace(1e-9, _MILLER_LIMIT_CD_M2, 512)
 _MESOPIC_LOG10 = (-2.0, 1.0)
 _BINS = 100
 _CEILING_ROUNDS = 3
@@ -93,15 +93,9 @@ def ferwerda(
     Ferwerda, Pattanaik, Shirley and Greenberg 1996; Reinhard et al. 2005, 7.2.4.
     """
     levels = np.array([level * display_white(target), scene.key])
-    (shown, cones), (_, rods) = thresholds.ferwerda(levels), _rod_threshold(levels)
+    (shown, cones), (_, rods) = thresholds.ferwerda_cones(levels), thresholds.ferwerda_rods(levels)
     rod_share = np.interp(math.log10(scene.key), _MESOPIC_LOG10, (1, 0))
     return luminance * float(shown * ((1 - rod_share) / cones + rod_share / min(rods, cones)))
-
-
-def _rod_threshold(luminance: Floats) -> Floats:
-    decades = np.log10(luminance)
-    knee = (0.405 * np.maximum(decades, -3.94) + 1.6) ** 2.18 - 2.86
-    return np.asarray(10 ** np.where(decades >= -1.44, decades - 0.395, knee))
 
 
 @curve
@@ -122,23 +116,34 @@ def histogram(
     """
     edges = np.linspace(math.log2(scene.darkest(1)), math.log2(scene_white(scene, burn)), _BINS + 1)
     shares = np.diff(scene.below(edges)) + 1e-3 / _BINS
-    peak, grey = math.log2(target.peak_cd_m2), math.log2(MIDDLE_GREY * display_white(target))
-    # The paper's 100:1, with as much again below it as the display has above.
-    span = math.log2(min(100 * headroom(target) ** 2, target.peak_cd_m2 / target.black_cd_m2))
-
-    def levels(ceilings: Floats) -> Floats:
-        steps = _capped(shares, ceilings * (edges[1] - edges[0]), span)
-        shown = np.append(0, steps.cumsum()) + (peak - steps.sum())
-        too_bright = np.interp(math.log2(scene.key), edges, shown) - grey
-        return shown - min(max(float(too_bright), 0), max(span - float(steps.sum()), 0))
-
-    shown = levels(np.ones(_BINS))
+    ceilings = np.ones(_BINS)
+    shown = _adjusted(edges, shares, ceilings, scene, target)
     if ceiling == "human":
         seen = _weber_fractions(edges)
         for _ in range(_CEILING_ROUNDS):
-            shown = levels(np.minimum(_weber_fractions(shown) / seen, 1))
+            ceilings = np.minimum(_weber_fractions(shown) / seen, 1)
+            shown = _adjusted(edges, shares, ceilings, scene, target)
     stops = np.log2(luminance)
     return np.exp2(np.interp(stops, edges, shown) + np.minimum(stops - edges[0], 0))
+
+
+def _adjusted(
+    edges: Floats, shares: Floats, ceilings: Floats, scene: Histogram, target: Range
+) -> Floats:
+    """log2 of the display's luminance at the bins' `edges`, with slopes under `ceilings`."""
+    peak, room = math.log2(target.peak_cd_m2), math.log2(headroom(target))
+    # The paper's 100:1, with as much again below it as the display has above.
+    span = min(math.log2(100) + 2 * room, peak - math.log2(target.black_cd_m2))
+    steps = _capped(shares, ceilings * (edges[1] - edges[0]), span)
+    below_peak = steps.sum() - np.append(0, steps.cumsum())
+    key = float(np.interp(math.log2(scene.key), edges, below_peak))
+    grey = room - math.log2(MIDDLE_GREY)
+    if key <= grey:  # Range to spare brings the key down towards grey.
+        below_peak += min(grey - key, max(span - float(steps.sum()), 0))
+    else:  # Headroom is given back before mid-tones go dim.
+        below_peak -= min(key - grey, room) * np.minimum(below_peak / key, 1)
+    shown: Floats = peak - below_peak
+    return shown
 
 
 def _capped(shares: Floats, caps: Floats, total: float) -> Floats:
@@ -151,4 +156,4 @@ def _capped(shares: Floats, caps: Floats, total: float) -> Floats:
 
 def _weber_fractions(edges: Floats) -> Floats:
     centres = np.exp2((edges[1:] + edges[:-1]) / 2)
-    return np.minimum(thresholds.ferwerda(centres), _rod_threshold(centres)) / centres
+    return thresholds.ferwerda(centres) / centres

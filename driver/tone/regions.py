@@ -89,7 +89,7 @@ def yee(
     Yee and Pattanaik 2003; Reinhard et al. 2005, 7.3.8.
     """
     density = np.log10(scene.luminance)
-    small = reduced(density, scene.px(100) / _SEGMENTED_SIDE_PX, box=True)
+    small = reduced(density, scene.px(100) / _SEGMENTED_SIDE_PX)
     widths = np.linspace(narrowest, widest, layers).tolist()
     mean = np.mean([_layer(small, width) for width in widths], axis=0, dtype=np.float32)
     # Enlarging carries a level across an edge, further than any bin could have.

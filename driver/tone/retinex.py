@@ -18,7 +18,7 @@ from duolux.driver.tone.histogram import Histogram
 from duolux.driver.tone.registry import local
 from duolux.driver.tone.scene import Saturation, Scene
 
-Revolutions = Annotated[int, Meta(ge=1, le=64, description="at each scale; more compress more")]
+Revolutions = Annotated[int, Meta(ge=1, le=64, description="at each scale; fewer compress more")]
 Kept = Annotated[
     float, Meta(ge=0, le=1, description="the power of the illumination put back; 0 is reflectance")
 ]
@@ -31,15 +31,15 @@ def frankle_mccann(
     scene: Scene,
     target: Range,
     *,
-    revolutions: Revolutions = 4,
-    illumination: Kept = 0.3,
+    revolutions: Revolutions = 2,
+    illumination: Kept = 0.2,
     saturation: Saturation = 0.8,
 ) -> Plane:
     """Compares pixels along a shrinking spiral; one reset a revolution keeps it symmetric.
 
     Frankle and McCann 1983; Guarnieri 2009, 3.4 and 3.5.
     """
-    estimate = spiral_illumination(np.log(scene.without_glare(scene.value)), revolutions)
+    estimate = spiral_illumination(np.log(scene.value * scene.unglared), revolutions)
     return _relit(scene, target, estimate, illumination, saturation)
 
 
@@ -48,15 +48,15 @@ def mccann99(
     scene: Scene,
     target: Range,
     *,
-    revolutions: Revolutions = 10,
-    illumination: Kept = 0.3,
+    revolutions: Revolutions = 4,
+    illumination: Kept = 0.2,
     saturation: Saturation = 0.8,
 ) -> Plane:
     """Compares neighbours at each level of a pyramid, from the coarsest down.
 
     McCann 1999; Guarnieri 2009, 3.6.
     """
-    estimate = pyramid_illumination(np.log(scene.without_glare(scene.value)), revolutions)
+    estimate = pyramid_illumination(np.log(scene.value * scene.unglared), revolutions)
     return _relit(scene, target, estimate, illumination, saturation)
 
 
@@ -110,7 +110,7 @@ def edge_preserving_illumination(log_image: Plane, smoothness: float) -> Plane:
 
 def _coarse_to_fine(log_image: Plane, relax: Callable[[Plane, Plane, int], None]) -> Plane:
     """It is the reflectance that is enlarged: unlike the illumination, it is smooth at edges."""
-    images = pyramid(log_image, box=True)
+    images = pyramid(log_image)
     excess = np.zeros_like(images[-1])
     for level, image in reversed(list(enumerate(images))):
         estimate = image + resized(excess, image.shape)

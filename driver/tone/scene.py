@@ -60,9 +60,10 @@ class Scene:
         """A share of the longer side, in pixels."""
         return percent / 100 * int(max(self.luminance.shape))
 
-    def without_glare(self, light: Plane) -> Plane:
-        """One pixel of sun would otherwise black out all that its surround reaches."""
-        return np.minimum(light, scene_white(self.histogram, 2))
+    @cached_property
+    def unglared(self) -> Plane:
+        """The gain that holds lamps to white. The sun would black out any surround that has it."""
+        return np.minimum(scene_white(self.histogram, 2) / self.luminance, 1)
 
     def coloured(self, luminance: Plane, saturation: float = 1.0) -> Plane:
         """The scene's colours at a new `luminance` (Schlick's ratios, with Tumblin's exponent)."""
@@ -76,7 +77,7 @@ class Scene:
         step = max(1, round(self.px(0.25)))
         sample = self.luminance_of(colour[:, ::step, ::step]) * self.lit[::step, ::step]
         result = Histogram.of(sample)
-        grey = min(max(result.key / result.brightest(2), MIDDLE_GREY / 1.5), MIDDLE_GREY * 1.5)
+        grey = min(max(result.key / result.brightest(2), MIDDLE_GREY / 2), MIDDLE_GREY * 1.5)
         return colour * (grey / result.key)
 
     def shown(self, picture: Plane, target: Range) -> Plane:

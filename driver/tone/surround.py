@@ -10,7 +10,7 @@ from msgspec import Meta
 from duolux.calibration.limits import Range
 from duolux.driver.tone.compressive import Key
 from duolux.driver.tone.filters import Plane, blur, widest_calm
-from duolux.driver.tone.headroom import MIDDLE_GREY, headroom, scene_white
+from duolux.driver.tone.headroom import MIDDLE_GREY, decoded, headroom, scene_white
 from duolux.driver.tone.registry import local
 from duolux.driver.tone.scene import Radius, Saturation, Scene
 
@@ -34,7 +34,7 @@ def chiu(
 
     Chiu, Herf, Shirley, Swamy, Wang and Zimmerman 1993; Reinhard et al. 2005, 7.3.1.
     """
-    surround = blur(scene.without_glare(scene.luminance), scene.px(radius))
+    surround = blur(scene.luminance * scene.unglared, scene.px(radius))
     return scene.shown(scene.coloured(scene.luminance / (k * surround), saturation), target)
 
 
@@ -57,7 +57,7 @@ def rahman(
     weights = np.arange(1.0, scales + 1) ** fine
     weights *= k / weights.sum()
     log_colour = np.log(scene.colour)
-    for channel, plane in zip(log_colour, scene.without_glare(scene.colour), strict=True):
+    for channel, plane in zip(log_colour, scene.colour * scene.unglared, strict=True):
         for level, weight in enumerate(weights.tolist()):
             channel -= weight * np.log(blur(plane, scene.px(radius) / 2**level))
     return scene.shown(scene.normalised(np.exp(log_colour)), target)
@@ -65,7 +65,7 @@ def rahman(
 
 @local
 def ashikhmin(
-    scene: Scene, target: Range, *, threshold: Threshold = 0.3, saturation: Saturation = 0.8
+    scene: Scene, target: Range, *, threshold: Threshold = 0.15, saturation: Saturation = 0.8
 ) -> Plane:
     """Spreads adaptation levels evenly in just-noticeable steps, and keeps local contrast.
 
@@ -74,11 +74,11 @@ def ashikhmin(
     blurred = cache(lambda scale: blur(scene.luminance, scale / 2))
     steps = ((blurred(s), 1 - blurred(2 * s) / blurred(s)) for s in _ASHIKHMIN_SCALES_PX)
     adaptation = widest_calm(scene.luminance, steps, threshold)
-    ends = np.array([scene.histogram.darkest(1), scene_white(scene.histogram, 0.1)])
-    low, high = _capacity(ends).tolist()
-    # Towards the darkest level the paper's curve reaches zero, and would take detail with it.
-    level = np.maximum((_capacity(adaptation) - low) / (high - low), 0) + 0.01
-    picture = level * scene.luminance / np.maximum(adaptation, float(ends[0]))
+    # The curve reaches zero at its lower end, so that lies two stops under the shadows.
+    black = min(scene.histogram.darkest(1), MIDDLE_GREY * scene.histogram.key) / 4
+    low, high = _capacity(np.array([black, scene_white(scene.histogram, 0.1)])).tolist()
+    level = decoded(np.maximum((_capacity(adaptation) - low) / (high - low), 0)) + 0.005
+    picture = level * scene.luminance / np.maximum(adaptation, black)
     return scene.shown(scene.coloured(picture, saturation), target)
 
 

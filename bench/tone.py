@@ -1,0 +1,135 @@
+"""Times the tone operators at 1080p, beside pfstmo where it has a counterpart.
+
+    python bench/tone.py [--scene FILE] [global | local | NAME]...
+
+A global curve is timed in the frame path, on changing frames: what it adds to a pass that has no
+curve, and to a frame that needs no pass at all. pfstmo reads and writes its own format through
+pipes, so the time of `pfstag`, which only copies that, is taken off. Exits 1 if a bar is missed.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import cycle
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+
+from duolux import load_display, read_frames
+from duolux.calibration.colour import rgb_to_xyz
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import BT709
+from duolux.driver.console import print_table
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import Preparer
+from duolux.driver.sources.frame import Frame
+from duolux.driver.tone.filters import Plane, resized
+from duolux.driver.tone.histogram import Histogram
+from duolux.driver.tone.operators import choose_tone, is_local, operators, tone_curve
+from duolux.driver.tone.stills import render
+from duolux.kernels.backends import open_backend
+from duolux.kernels.tables import CURVE_LEVELS
+
+SHAPE = (1080, 1920)
+MOST_COPIES, MOST_LOCAL_MS = 1.5, 3000
+COUNTERPARTS = {
+    "drago": "pfstmo_drago03",
+    "photographic": "pfstmo_reinhard02",
+    "reinhard-devlin": "pfstmo_reinhard05",
+    "photographic-local": "pfstmo_reinhard02 --scales",
+    "gain-control": "pfstmo_pattanaik00 --local",
+}
+DISPLAY = load_display("hdr47")
+TARGET = luminance_range(DISPLAY)
+
+
+def scene(path: str | None) -> Plane:
+    """A file enlarged to 1080p, or else noise at every scale that spans about 16 stops."""
+    if path:
+        planes = np.moveaxis(next(iter(read_frames(path))), 2, 0)
+        return np.dstack([resized(np.ascontiguousarray(plane), SHAPE) for plane in planes])
+    rng = np.random.default_rng(0)
+    octaves = [rng.normal(0, 2 / (1 + n), (4 << n, 7 << n)) for n in range(9)]
+    stops = sum(resized(octave, SHAPE) for octave in octaves)
+    tints = np.dstack([resized(rng.normal(0, 0.4, (9, 16)), SHAPE) for _ in range(3)])
+    return 50 * np.exp2(np.atleast_3d(stops) + tints)
+
+
+def elapsed_ms(work: Callable[[], object]) -> float:
+    began = perf_counter()
+    work()
+    return 1000 * (perf_counter() - began)
+
+
+def pfstmo_timer(light: Plane) -> Callable[[str], float | None]:
+    header = f"PFS1\n{SHAPE[1]} {SHAPE[0]}\n3\n0\nX\n0\nY\n0\nZ\n0\nENDH".encode()
+    stream = header + np.moveaxis(light @ rgb_to_xyz(BT709).T, 2, 0).astype("<f4").tobytes()
+
+    @cache
+    def command_ms(command: str) -> float:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        run = partial(subprocess.run, command.split(), input=stream, check=True, **quiet)
+        first = elapsed_ms(run)
+        return min(first, elapsed_ms(run)) if first < 1000 else first
+
+    def counterpart_ms(name: str) -> float | None:
+        command = COUNTERPARTS.get(name)
+        if not command or not shutil.which(command.split()[0]):
+            return None
+        return command_ms(command) - command_ms("pfstag")
+
+    return counterpart_ms
+
+
+def frame_path(tone: str, light: Plane, scale: float | None = None) -> Callable[[], object]:
+    preparer = Preparer(DISPLAY, open_backend("cpu"), Grading(tone, scale))
+    frames = cycle([Frame(light, "absolute"), Frame(light, "absolute")])
+    return lambda: preparer(next(frames))
+
+
+def time_global(name: str, light: Plane) -> tuple[float, list[str], bool]:
+    """Turn by turn, so that all four meet the same machine."""
+    works = [
+        partial(np.copyto, np.empty_like(light), light),
+        frame_path("none", light, scale=2.0),
+        frame_path(name, light),
+        partial(tone_curve, choose_tone(name), CURVE_LEVELS, Histogram.of(light[::9, ::9]), TARGET),
+    ]
+    laps = [[elapsed_ms(work) for work in works] for _ in range(25)]
+    copy, plain, toned, curve = map(median, zip(*laps[5:], strict=True))
+    cells = [f"{curve:.2f}", f"{(toned - plain) / copy:.2f}", f"{toned / copy:.2f}", f"{copy:.1f}"]
+    return toned, cells, toned <= MOST_COPIES * copy
+
+
+def time_local(name: str, light: Plane) -> tuple[float, list[str], bool]:
+    tone = choose_tone(name)
+    render(tone, light[:64, :64], TARGET)
+    took = elapsed_ms(partial(render, tone, light, TARGET))
+    return took, ["-"] * 4, took < MOST_LOCAL_MS
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("only", nargs="*", default=["global", "local"])
+    parser.add_argument("--scene")
+    args = parser.parse_args()
+    light = scene(args.scene)
+    counterpart_ms, rows = pfstmo_timer(light), []
+    for name in operators():
+        local = is_local(choose_tone(name))
+        if name != "none" and {name, "local" if local else "global"} & set(args.only):
+            took, cells, met = (time_local if local else time_global)(name, light)
+            theirs = counterpart_ms(name)
+            verdict = "met" if met and (theirs is None or took <= theirs) else "MISSED"
+            rows.append([name, f"{took:.1f}", f"{theirs:.0f}" if theirs else "-", *cells, verdict])
+    copies = ["copies over a pass", "copies in all", "copy ms"]
+    print_table(["operator", "ms", "pfstmo ms", "curve ms", *copies, "bars"], rows)
+    return int(any(row[-1] != "met" for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,41 @@
+"""Ways to run an operator, and pfstmo as an oracle."""
+
+import subprocess
+
+import numpy as np
+
+from duolux.calibration.limits import Range
+from duolux.calibration.profile import BT709
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import graded
+from duolux.driver.sources.frame import Frame
+from duolux.driver.tone.operators import choose_tone, is_local, operators
+
+SCREEN, HDR = Range(0.1, 100.0), Range(0.005, 4000.0)
+LUMA = np.array([0.2126, 0.7152, 0.0722])
+# `auto`, `none` and `specular` leave black to the display, and are tested with the frame path.
+NAMES = [name for name in operators() if name not in ("auto", "none", "specular")]
+LOCAL = [name for name in NAMES if is_local(choose_tone(name))]
+GLOBAL = [name for name in NAMES if name not in LOCAL]
+
+
+def toned(tone, light, target=SCREEN, units="absolute"):
+    """Through the frame path, as users get it."""
+    frame = Frame(np.ascontiguousarray(np.atleast_3d(light), np.float32), units)
+    return graded(frame, target, BT709, Grading(tone), "reference")
+
+
+def pfs_stream(grey):
+    """A grey picture in pfstools' own format: X, Y and Z planes of D65."""
+    height, width = grey.shape
+    header = f"PFS1\n{width} {height}\n3\n1\nLUMINANCE=RELATIVE\nX\n0\nY\n0\nZ\n0\nENDH"
+    planes = np.multiply.outer([0.95047, 1, 1.08883], grey)
+    return header.encode() + planes.astype("<f4").tobytes()
+
+
+def pfstmo(command, grey):
+    """The luminance, with white at 1, that a pfstmo command makes of a grey picture."""
+    stream = subprocess.run(command, input=pfs_stream(grey), capture_output=True, check=True).stdout
+    header, _, data = stream.partition(b"ENDH")
+    names = [line for line in header.split(b"\n") if line in (b"X", b"Y", b"Z")]
+    return np.frombuffer(data, "<f4").reshape(-1, *grey.shape)[names.index(b"Y")]
