@@ -3,6 +3,16 @@
 import numpy as np
 
 from duolux.kernels.cpu.jit import inline, kernel
+from duolux.kernels.cpu.lanes import (
+    LANES,
+    Lanes,
+    evens,
+    highest,
+    load_some,
+    lowest,
+    odds,
+    store_some,
+)
 from duolux.kernels.cpu.relax import relax
 from duolux.kernels.cpu.simd import (
     Scalar,
@@ -10,6 +20,7 @@ from duolux.kernels.cpu.simd import (
     exp2,
     f32,
     i32,
+    interleave,
     larger,
     log2,
     smaller,
@@ -47,6 +58,7 @@ def _weigh(
     for y in range(first, last):
         for x in range(len(line)):
             line[x] = clamp(end - log2(adaptation[y, x]) * (end / black), f32(0), end)
+            interleave()
         for x in range(len(line)):
             knot = u32(i32(smaller(line[x], end - f32(1))))
             line[x] = table[knot] + (line[x] - f32(knot)) * (table[knot + u32(1)] - table[knot])
@@ -66,6 +78,14 @@ def restrict(fine: Level, coarse: Level) -> None:
         in_bands(_one_spring, height, sign, *springs, least=least)
 
 
+@inline
+def _pairs(plane: Array, y: int, x: int) -> tuple[Lanes, Lanes]:
+    """The left and the right cells of the blocks from x on."""
+    at, left = y * plane.shape[1] + 2 * x, plane.shape[1] - 2 * x
+    a, b = load_some(plane, at, left), load_some(plane, at + LANES, left - LANES)
+    return evens(a, b), odds(a, b)
+
+
 @kernel
 def _tightest(
     first: int,
@@ -78,20 +98,24 @@ def _tightest(
 ) -> None:
     wide_vectors()
     height, width = brightest.shape
-    highs, lows = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
+    half = coarse_brightest.shape[1]
     for y in range(first, last):
         top, bottom = 2 * y, min(2 * y + 1, height - 1)
-        for x in range(width):
-            highs[x] = larger(brightest[top, x], brightest[bottom, x])
-            lows[x] = smaller(darkest[top, x], darkest[bottom, x])
-        highs[width], lows[width] = highs[width - 1], lows[width - 1]
-        for x in range(coarse_brightest.shape[1]):
-            high, low = (
-                larger(highs[2 * x], highs[2 * x + 1]),
-                smaller(lows[2 * x], lows[2 * x + 1]),
-            )
-            give = f32(0.5) * larger(high - low - span, f32(0))
-            coarse_brightest[y, x], coarse_darkest[y, x] = high - give, low + give
+        for x in range(0, width // 2, LANES):
+            a, b = _pairs(brightest, top, x)
+            c, d = _pairs(brightest, bottom, x)
+            high = highest(highest(a, b), highest(c, d))
+            a, b = _pairs(darkest, top, x)
+            c, d = _pairs(darkest, bottom, x)
+            low = lowest(lowest(a, b), lowest(c, d))
+            give = 0.5 * highest(high - low - span, 0.0)
+            store_some(coarse_brightest, y * half + x, high - give, half - x)
+            store_some(coarse_darkest, y * half + x, low + give, half - x)
+        if width % 2:
+            most = larger(brightest[top, -1], brightest[bottom, -1])
+            least = smaller(darkest[top, -1], darkest[bottom, -1])
+            excess = f32(0.5) * larger(most - least - span, f32(0))
+            coarse_brightest[y, -1], coarse_darkest[y, -1] = most - excess, least + excess
 
 
 @inline

@@ -117,13 +117,39 @@ def _encode(
 
 
 def decode(codes: Array, table: Array, out: Array) -> None:
-    in_bands(_decode, len(out), codes.reshape(len(out), -1), table, out)
+    flat = codes.reshape(len(out), -1)
+    in_bands(_decode, len(out), flat, table, _by_sum(table) if len(table) <= 1024 else None, out)
 
 
 @kernel
-def _decode(first: int, last: int, codes: Array, table: Array, out: Array) -> None:
+def _by_sum(table: Array) -> Array:
+    """A pixel's light by the sum of its codes, where they are within one of each other."""
+    by_sum = np.empty(3 * len(table) - 2, np.float32)
+    for total in range(len(by_sum)):
+        by_sum[total] = table[total // 3] + table[(total + 1) // 3] + table[(total + 2) // 3]
+    return by_sum
+
+
+@inline
+def _sum_codes(row: Array, sums: Array) -> bool:
+    """Whether every pixel's codes are within one of each other, as `encode` leaves them."""
+    spread = np.uint16(0)
+    for x in range(len(sums)):
+        a, b, c = np.uint16(row[3 * x]), np.uint16(row[3 * x + 1]), np.uint16(row[3 * x + 2])
+        sums[x] = a + b + c
+        spread = np.uint16(spread | (larger(larger(a, b), c) - smaller(smaller(a, b), c)))
+    return bool(spread <= 1)
+
+
+@kernel
+def _decode(first: int, last: int, codes: Array, table: Array, by_sum: Array, out: Array) -> None:
     wide_vectors()
+    sums = np.empty(out.shape[1], np.uint16)
     for y in range(first, last):
         row, line = codes[y], out[y]
-        for x in range(len(line)):
-            line[x] = table[row[3 * x]] + table[row[3 * x + 1]] + table[row[3 * x + 2]]
+        if by_sum is not None and _sum_codes(row, sums):
+            for x in range(len(line)):
+                line[x] = by_sum[sums[x]]
+        else:
+            for x in range(len(line)):
+                line[x] = table[row[3 * x]] + table[row[3 * x + 1]] + table[row[3 * x + 2]]

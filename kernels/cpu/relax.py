@@ -2,109 +2,113 @@
 
 A ring holds the last few rows. When row t comes in, row t - 1 takes its first half-sweep, row
 t - 2 its second, and so on, and the oldest goes out finished. Even and odd columns are stored
-apart, so that one colour of a row is one contiguous loop. The ring is flat and its offsets are
-unsigned, because a view or a check for a negative index would cost as much as a short row.
+apart, so that one colour of a row is contiguous. The ring is flat and is reached by offsets,
+because making a view costs as much as sweeping a short row.
 """
 
 import numpy as np
 
 from duolux.kernels.cpu.jit import inline, kernel
-from duolux.kernels.cpu.simd import Scalar, clamp, f32, larger, smaller, wide_vectors
+from duolux.kernels.cpu.lanes import (
+    LANES,
+    Lanes,
+    evens,
+    highest,
+    load,
+    load_some,
+    lowest,
+    odds,
+    store,
+    store_some,
+    zip_high,
+    zip_low,
+)
+from duolux.kernels.cpu.simd import Scalar, clamp, wide_vectors
 from duolux.kernels.cpu.threads import in_bands
 from duolux.kernels.passes.dual import Level, Sweeps
 from duolux.kernels.passes.memory import Array
 
-u64 = np.uint64
-_LANES = 16
 _LEAST_BAND_CELLS = 20_000
-_FAR = np.float32(3e38)
 
 
 def relax(level: Level, start: Array, sweeps: Sweeps, out: Array) -> None:
-    figures = np.array([*level[3:], sweeps.omega], np.float32)
+    figures = level.span, level.floor, level.ceiling, level.load, sweeps.omega / 4
+    shared = level.darkest is level.brightest
     # Each band repeats the work of its margins, which are two rows deep for each sweep.
-    least = max(16 * sweeps.count, _LEAST_BAND_CELLS // out.shape[1], 1)
-    in_bands(_relax, len(out), *level[:3], figures, start, 2 * sweeps.count, out, least=least)
+    least = max(24 * sweeps.count, _LEAST_BAND_CELLS // out.shape[1], 1)
+    problem = *level[:3], shared, *map(float, figures)
+    in_bands(_relax, len(out), *problem, start, 2 * sweeps.count, out, least=least)
 
 
 @inline
-def _unzip(
-    row: Array, shift: Scalar, low: Scalar, high: Scalar, ring: Array, even: Scalar, pitch: Scalar
-) -> None:
-    pairs, odd = u64(len(row) // 2), even + pitch
-    for i in range(pairs):
-        ring[even + i] = clamp(row[i + i] + shift, low, high)
-        ring[odd + i] = clamp(row[i + i + u64(1)] + shift, low, high)
-    if len(row) % 2:
-        ring[even + pairs] = clamp(row[-1] + shift, low, high)
+def _unzip(plane: Array, y: int, width: int, ring: Array, even: int, pitch: int) -> None:
+    for x in range(0, width, 2 * LANES):
+        a = load_some(plane, y * width + x, width - x)
+        b = load_some(plane, y * width + x + LANES, width - x - LANES)
+        store(ring, even + (x >> 1), evens(a, b))
+        store(ring, even + pitch + (x >> 1), odds(a, b))
 
 
 @inline
-def _zip(ring: Array, even: Scalar, pitch: Scalar, row: Array) -> None:
-    pairs, odd = u64(len(row) // 2), even + pitch
-    for i in range(pairs):
-        row[i + i], row[i + i + u64(1)] = ring[even + i], ring[odd + i]
-    if len(row) % 2:
-        row[-1] = ring[even + pairs]
+def _zip(ring: Array, even: int, pitch: int, plane: Array, y: int, width: int) -> None:
+    for x in range(0, width, 2 * LANES):
+        a, b = load(ring, even + (x >> 1)), load(ring, even + pitch + (x >> 1))
+        store_some(plane, y * width + x, zip_low(a, b), width - x)
+        store_some(plane, y * width + x + LANES, zip_high(a, b), width - x - LANES)
 
 
 @inline
-def _interpolate(
-    coarse: Array, y: int, line: Array, ring: Array, even: Scalar, pitch: Scalar
-) -> None:
-    near, far = coarse[y // 2], coarse[clamp(y // 2 + 2 * (y % 2) - 1, 0, len(coarse) - 1)]
-    for i in range(len(near)):
-        line[i + 1] = near[i] + f32(0.25) * (far[i] - near[i])
-    line[0], line[len(near) + 1] = line[1], line[len(near)]
-    for i in range(u64(len(near))):
-        middle = line[i + u64(1)]
-        ring[even + i] = middle + f32(0.25) * (line[i] - middle)
-        ring[even + pitch + i] = middle + f32(0.25) * (line[i + u64(2)] - middle)
+def _interpolate(coarse: Array, y: int, ring: Array, line: int, even: int, pitch: int) -> None:
+    """Row y of the finer grid, by way of a `line` of the ring that has room on either side."""
+    height, width = coarse.shape
+    near, far = y // 2 * width, clamp(y // 2 + 2 * (y % 2) - 1, 0, height - 1) * width
+    for x in range(0, width, LANES):
+        a, b = load_some(coarse, near + x, width - x), load_some(coarse, far + x, width - x)
+        store(ring, line + x, a + 0.25 * (b - a))
+    ring[line - 1], ring[line + width] = ring[line], ring[line + width - 1]
+    for x in range(0, width, LANES):
+        a = load(ring, line + x)
+        store(ring, even + x, a + 0.25 * (load(ring, line + x - 1) - a))
+        store(ring, even + pitch + x, a + 0.25 * (load(ring, line + x + 1) - a))
 
 
 @inline
-def _sprung(free: Scalar, lower: Scalar, upper: Scalar, up: Scalar, down: Scalar) -> Scalar:
-    raised, lowered = (free + up * lower) / (f32(1) + up), (free + down * upper) / (f32(1) + down)
-    both = (free + up * lower + down * upper) / (f32(1) + up + down)
-    return smaller(larger(free, raised), larger(lowered, both))
+def _sprung(free: Lanes, lower: Lanes, upper: Lanes, up: Lanes, down: Lanes) -> Lanes:
+    raised, lowered = (free + up * lower) / (1.0 + up), (free + down * upper) / (1.0 + down)
+    both = (free + up * lower + down * upper) / (1.0 + up + down)
+    return lowest(highest(free, raised), highest(lowered, both))
 
 
 @inline
 def _half_sweep(
     ring: Array,
-    rows: tuple[Scalar, Scalar, Scalar],
+    rows: tuple[int, int, int],
     odd: int,
-    width: int,
-    pitch: Scalar,
+    layout: tuple[int, int, int],
     stiffness: Array,
-    figures: tuple[Scalar, Scalar, Scalar, Scalar],
+    figures: tuple[Scalar, ...],
 ) -> None:
     """Move the even or the odd columns of the middle one of three rows."""
-    floor, ceiling, load, omega = figures
-    half, plane = u64(odd) * pitch, pitch + pitch
-    above, own, below = rows[0] + half, rows[1] + half, rows[2] + half
-    left = rows[1] if odd else rows[1] + pitch - u64(1)
-    right, count = left + u64(1), (width + 1 - odd) // 2
+    span, floor, ceiling, weight, step = figures
+    width, pitch, to_darkest = layout
+    above, own, below = rows[0] + odd * pitch, rows[1] + odd * pitch, rows[2] + odd * pitch
+    left, count = rows[1] if odd else rows[1] + pitch - 1, (width + 1 - odd) >> 1
     if not odd:
         ring[left] = ring[own]
-    if (width - 1) % 2 == odd:
-        ring[right + u64(count - 1)] = ring[own + u64(count - 1)]
-    lower, upper, up, down = (
-        own + plane,
-        own + u64(2) * plane,
-        own + u64(3) * plane,
-        own + u64(4) * plane,
-    )
-    step = f32(0.25) * omega
-    for i in range(u64((count + _LANES - 1) // _LANES * _LANES)):
-        around = (ring[above + i] + ring[below + i]) + (ring[left + i] + ring[right + i])
-        free = ring[own + i] + step * (around - f32(4) * ring[own + i] - load)
+    if (width - 1) & 1 == odd:
+        ring[left + count] = ring[own + count - 1]
+    for x in range(0, count, LANES):
+        u = load(ring, own + x)
+        around = load(ring, above + x) + load(ring, below + x)
+        around = around + (load(ring, left + x) + load(ring, left + x + 1))
+        free = u + step * (around - (4.0 * u + weight))
+        lower, upper = load(ring, own + 2 * pitch + x), load(ring, own + to_darkest + x) + span
         if stiffness is None:
-            ring[own + i] = clamp(free, ring[lower + i], ring[upper + i])
+            held = lowest(highest(free, lower), upper)
         else:
-            springs = step * ring[up + i], step * ring[down + i]
-            held = _sprung(free, ring[lower + i], ring[upper + i], springs[0], springs[1])
-            ring[own + i] = clamp(held, floor, ceiling)
+            up, down = load(ring, own + 6 * pitch + x), load(ring, own + 8 * pitch + x)
+            held = _sprung(free, lower, upper, step * up, step * down)
+        store(ring, own + x, lowest(highest(held, floor), ceiling))
 
 
 @kernel
@@ -114,51 +118,49 @@ def _relax(
     brightest: Array,
     darkest: Array,
     stiffness: Array,
-    figures: Array,
+    shared: bool,
+    span: float,
+    floor: float,
+    ceiling: float,
+    weight: float,
+    step: float,
     start: Array,
     turns: int,
     out: Array,
 ) -> None:
     wide_vectors()
-    span, floor, ceiling, load, omega = figures
-    low, high = (floor, ceiling) if stiffness is None else (-_FAR, _FAR)
     height, width = out.shape
     # A half row ends in a spare vector, for the cells that stand in for those outside.
-    pitch = u64(((width + 1) // 2 + 2 * _LANES - 1) // _LANES * _LANES)
-    plane = pitch + pitch
-    size, slots = plane * u64(3 if stiffness is None else 5), 2
+    pitch = ((width + 1) // 2 + 2 * LANES - 1) // LANES * LANES
+    # A slot holds two half rows each of the membrane, its two bounds, and their stiffness.
+    size, slots = pitch * (6 if stiffness is None else 10), 2
     while slots < turns + 2:
         slots *= 2
-    store = np.zeros(slots * int(size) + _LANES, np.float32)
-    ring, mask = store[-(np.int64(store.ctypes.data) // 4) % _LANES :], slots - 1
-    line = np.empty(width + 2, np.float32)
+    ring = np.zeros(slots * size + pitch + 3 * LANES, np.float32)
+    base, mask = -(np.int64(ring.ctypes.data) // 4) % LANES, slots - 1
+    layout, figures = (
+        (width, pitch, (2 if shared else 4) * pitch),
+        (span, floor, ceiling, weight, step),
+    )
     for t in range(max(first - turns, 0), last + turns):
         if t < height:
-            at = u64(t & mask) * size
+            at = base + (t & mask) * size
             if start.shape == out.shape:
-                _unzip(start[t], f32(0), -_FAR, _FAR, ring, at, pitch)
+                _unzip(start, t, width, ring, at, pitch)
             else:
-                _interpolate(start, t, line, ring, at, pitch)
-            _unzip(brightest[t], f32(0), low, high, ring, at + plane, pitch)
-            _unzip(darkest[t], span, low, high, ring, at + u64(2) * plane, pitch)
+                _interpolate(start, t, ring, base + slots * size + LANES, at, pitch)
+            _unzip(brightest, t, width, ring, at + 2 * pitch, pitch)
+            if not shared:
+                _unzip(darkest, t, width, ring, at + 4 * pitch, pitch)
             if stiffness is not None:
-                for side in range(2):
-                    _unzip(
-                        stiffness[side, t],
-                        f32(0),
-                        low,
-                        high,
-                        ring,
-                        at + u64(3 + side) * plane,
-                        pitch,
-                    )
+                _unzip(stiffness, t, width, ring, at + 6 * pitch, pitch)
+                _unzip(stiffness, height + t, width, ring, at + 8 * pitch, pitch)
         for turn in range(max(t - height, 0), turns):
             y = t - 1 - turn
             if y < max(first - (turns - 1 - turn), 0):
                 break
             above, below = max(y - 1, 0) & mask, min(y + 1, height - 1) & mask
-            rows = u64(above) * size, u64(y & mask) * size, u64(below) * size
-            odd = (y + turn) % 2
-            _half_sweep(ring, rows, odd, width, pitch, stiffness, (floor, ceiling, load, omega))
+            rows = base + above * size, base + (y & mask) * size, base + below * size
+            _half_sweep(ring, rows, (y + turn) & 1, layout, stiffness, figures)
         if t - turns >= first:
-            _zip(ring, u64((t - turns) & mask) * size, pitch, out[t - turns])
+            _zip(ring, base + ((t - turns) & mask) * size, pitch, out, t - turns, width)

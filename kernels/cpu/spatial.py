@@ -3,7 +3,20 @@
 import numpy as np
 
 from duolux.kernels.cpu.jit import inline, kernel
-from duolux.kernels.cpu.simd import Scalar, clamp, f32, i32, larger, smaller, u32, wide_vectors
+from duolux.kernels.cpu.lanes import (
+    LANES,
+    Lanes,
+    floor,
+    gather,
+    highest,
+    load,
+    load_some,
+    lowest,
+    splat,
+    store,
+    store_some,
+)
+from duolux.kernels.cpu.simd import Scalar, clamp, f32, wide_vectors
 from duolux.kernels.cpu.threads import in_bands
 from duolux.kernels.passes.memory import Array
 from duolux.kernels.passes.rear import Warp, Windows
@@ -17,26 +30,19 @@ def pool(
     brightest: Array,
     darkest: Array | None,
 ) -> None:
-    in_bands(_pool, len(brightest), plane, *rows, *columns, f32(span), brightest, darkest)
+    lefts = columns.start.astype(np.float32)
+    in_bands(_pool, len(brightest), plane, *rows, lefts, columns.size, span, brightest, darkest)
 
 
 @inline
-def _slide(plane: Array, top: int, height: int, width: int, sign: Scalar, lines: Array) -> Array:
-    """The maximum of sign × plane in the window that starts at each column."""
-    line, spare = lines[0], lines[1]
-    line[:] = -np.inf
-    for k in range(0, height, 2):
-        one, other = plane[top + k], plane[top + min(k + 1, height - 1)]
-        for x in range(len(one)):
-            line[x] = larger(line[x], larger(sign * one[x], sign * other[x]))
+def _widen(line: Array, columns: int, width: int) -> None:
+    """Each value becomes the maximum of the `width` from it on, by doubling what it covers."""
     covered = 1
     while covered < width:
         step = min(covered, width - covered)
-        ahead = line[step:]
-        for x in range(len(ahead)):
-            spare[x] = larger(line[x], ahead[x])
-        line, spare, covered = spare, line, covered + step
-    return line
+        for x in range(0, columns - step, LANES):
+            store(line, x, highest(load(line, x), load(line, x + step)))
+        covered += step
 
 
 @kernel
@@ -48,20 +54,32 @@ def _pool(
     height: int,
     lefts: Array,
     width: int,
-    span: Scalar,
+    span: float,
     brightest: Array,
     darkest: Array,
 ) -> None:
     wide_vectors()
-    lines = np.zeros((2, plane.shape[1]), np.float32)
+    columns, count = plane.shape[1], len(lefts)
+    highs, negated_lows = np.zeros((2, columns + LANES), np.float32)
     for y in range(first, last):
-        line = _slide(plane, tops[y], height, width, f32(1), lines)
-        for x in range(len(lefts)):
-            brightest[y, x] = line[u32(lefts[x])]
+        for x in range(0, columns, LANES):
+            high, low = splat(-np.inf), splat(np.inf)
+            for row in range(tops[y], tops[y] + height):
+                value = load_some(plane, row * columns + x, columns - x)
+                high, low = highest(high, value), lowest(low, value)
+            store(highs, x, high)
+            if darkest is not None:
+                store(negated_lows, x, 0.0 - low)
+        _widen(highs, columns, width)
         if darkest is not None:
-            line = _slide(plane, tops[y], height, width, f32(-1), lines)
-            for x in range(len(lefts)):
-                darkest[y, x] = larger(-line[u32(lefts[x])], brightest[y, x] - span)
+            _widen(negated_lows, columns, width)
+        for x in range(0, count, LANES):
+            left = load_some(lefts, x, count - x)
+            high = gather(highs, 0.0, left, 0)
+            store_some(brightest, y * count + x, high, count - x)
+            if darkest is not None:
+                low = highest(0.0 - gather(negated_lows, 0.0, left, 0), high - span)
+                store_some(darkest, y * count + x, low, count - x)
 
 
 def warp(plane: Array, warp: Warp, out: Array) -> None:
@@ -70,12 +88,25 @@ def warp(plane: Array, warp: Warp, out: Array) -> None:
 
 
 @inline
-def _between(at: Scalar, size: Scalar, sharpness: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    """The first of two pixels inside the input, the second's share, and how much is covered."""
-    before = clamp(np.floor(at), f32(0), larger(size - f32(2), f32(0)))
-    share = clamp((at - before - f32(0.5)) * sharpness + f32(0.5), f32(0), f32(1))
-    inside = smaller(at + f32(0.5), size - f32(0.5) - at)
-    return i32(before), share, clamp(inside * sharpness + f32(0.5), f32(0), f32(1))
+def _share(offset: Lanes, sharpness: Scalar) -> Lanes:
+    return lowest(highest(offset * sharpness + 0.5, 0.0), 1.0)
+
+
+@inline
+def _around(at: Lanes, size: int, sharpness: Scalar) -> tuple[Lanes, Lanes, Lanes]:
+    """The pixels on either side, kept inside the input even for NaN, and the second's share."""
+    before = lowest(highest(floor(at), 0.0), size - 1.0)
+    return before, lowest(before + 1.0, size - 1.0), _share(at - before - 0.5, sharpness)
+
+
+@inline
+def _covered(at: Lanes, size: int, sharpness: Scalar) -> Lanes:
+    return _share(lowest(at + 0.5, (size - 0.5) - at), sharpness)
+
+
+@inline
+def _mix(a: Lanes, b: Lanes, share: Lanes) -> Lanes:
+    return a * (1.0 - share) + b * share
 
 
 @kernel
@@ -90,28 +121,30 @@ def _warp(
     out: Array,
 ) -> None:
     wide_vectors()
-    height, width = plane.shape
+    (height, width), count = plane.shape, out.shape[1]
     a, b, c, d, e, f, g, h, i = homography.ravel()
     sharp_x, sharp_y = sharpness
-    flat, right, below = plane.ravel(), u32(min(width - 1, 1)), u32(min(height - 1, 1) * width)
-    count = out.shape[1]
-    corner = np.empty(count, np.uint32)
-    across, down = np.empty(count, np.float32), np.empty(count, np.float32)
+    ramp = np.empty(LANES, np.float32)
+    for lane in range(LANES):
+        ramp[lane] = lane
     for y in range(first, last):
-        line = out[y]
-        for x in range(count):
-            u = f32(i32(x)) if shifts is None else f32(i32(x)) - shifts[0, y, x]
-            v = f32(y) if shifts is None else f32(y) - shifts[1, y, x]
-            scale = f32(1) / larger(g * u + h * v + i, f32(1e-9))
-            column, across[x], wide = _between((a * u + b * v + c) * scale, f32(width), sharp_x)
-            row, down[x], tall = _between((d * u + e * v + f) * scale, f32(height), sharp_y)
-            corner[x] = row * i32(width) + column
-            line[x] = wide * tall if dark_outside else f32(1)
-        for x in range(count):
-            at, share = corner[x], across[x]
-            upper = flat[at] + share * (flat[at + right] - flat[at])
-            lower = flat[at + below] + share * (flat[at + below + right] - flat[at + below])
-            line[x] *= upper + down[x] * (lower - upper)
+        for x in range(0, count, LANES):
+            u, v = load(ramp, 0) + f32(x), splat(f32(y))
+            if shifts is not None:
+                u = u - load_some(shifts, y * count + x, count - x)
+                v = v - load_some(shifts, (len(out) + y) * count + x, count - x)
+            scale = 1.0 / highest(g * u + (h * v + i), 1e-9)
+            u, v = (a * u + (b * v + c)) * scale, (d * u + (e * v + f)) * scale
+            left, right, across = _around(u, width, sharp_x)
+            top, bottom, down = _around(v, height, sharp_y)
+            upper = _mix(gather(plane, top, left, width), gather(plane, top, right, width), across)
+            lower = _mix(
+                gather(plane, bottom, left, width), gather(plane, bottom, right, width), across
+            )
+            value = _mix(upper, lower, down)
+            if dark_outside:
+                value = value * _covered(u, width, sharp_x) * _covered(v, height, sharp_y)
+            store_some(out, y * count + x, value, count - x)
 
 
 def blur(plane: Array, kernel: Array, gain: Array | None, base: Array | None, out: Array) -> None:
@@ -119,10 +152,18 @@ def blur(plane: Array, kernel: Array, gain: Array | None, base: Array | None, ou
 
 
 @inline
-def _add_four(weights: Array, k: int, a: Array, b: Array, c: Array, d: Array, out: Array) -> None:
-    wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-    for x in range(len(out)):
-        out[x] += wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x]
+def _filtered(source: Array, starts: Array, taps: Array, x: int, count: int) -> tuple[Lanes, Lanes]:
+    """Σ taps[k] × source[starts[k] + x], for two vectors at once so that neither waits."""
+    one = other = splat(0.0)
+    if count >= 2 * LANES:
+        for k in range(len(taps)):
+            one = one + taps[k] * load(source, starts[k] + x)
+            other = other + taps[k] * load(source, starts[k] + x + LANES)
+    else:
+        for k in range(len(taps)):
+            one = one + taps[k] * load_some(source, starts[k] + x, count)
+            other = other + taps[k] * load_some(source, starts[k] + x + LANES, count - LANES)
+    return one, other
 
 
 @kernel
@@ -130,27 +171,21 @@ def _blur(
     first: int, last: int, plane: Array, taps: Array, gain: Array, base: Array, out: Array
 ) -> None:
     wide_vectors()
-    height, width = plane.shape
-    radius = len(taps) // 2
-    weights = np.zeros((len(taps) + 3) // 4 * 4, np.float32)
-    for k in range(len(taps)):
-        weights[k] = taps[k]
-    padded = np.empty(width + len(weights), np.float32)
-    middle = padded[radius : radius + width]
+    (height, width), radius = plane.shape, len(taps) // 2
+    rows, columns = np.empty(len(taps), np.int64), np.arange(len(taps))
+    line = np.empty(width + 2 * radius + 2 * LANES, np.float32)
     for y in range(first, last):
-        line = out[y]
-        middle[:] = 0
-        line[:] = 0
-        for k in range(0, len(weights), 4):
-            top, end = y + k - radius, height - 1
-            a, b = plane[clamp(top, 0, end)], plane[clamp(top + 1, 0, end)]
-            c, d = plane[clamp(top + 2, 0, end)], plane[clamp(top + 3, 0, end)]
-            _add_four(weights, k, a, b, c, d, middle)
-        padded[:radius] = middle[0]
-        padded[radius + width :] = middle[width - 1]
-        for k in range(0, len(weights), 4):
-            a, b, c, d = padded[k:], padded[k + 1 :], padded[k + 2 :], padded[k + 3 :]
-            _add_four(weights, k, a, b, c, d, line)
-        for x in range(width):
-            lit = line[x] if gain is None else line[x] * gain[y, x]
-            line[x] = lit if base is None else lit + base[y, x]
+        for k in range(len(taps)):
+            rows[k] = clamp(y + k - radius, 0, height - 1) * width
+        for x in range(0, width, 2 * LANES):
+            for half, value in enumerate(_filtered(plane, rows, taps, x, width - x)):
+                store(line, radius + x + half * LANES, value)
+        for k in range(radius):
+            line[k], line[radius + width + k] = line[radius], line[radius + width - 1]
+        for x in range(0, width, 2 * LANES):
+            for half, value in enumerate(_filtered(line, columns, taps, x, width - x)):
+                at, count = y * width + x + half * LANES, width - x - half * LANES
+                lit = value if gain is None else value * load_some(gain, at, count)
+                store_some(
+                    out, at, lit if base is None else lit + load_some(base, at, count), count
+                )

@@ -1,0 +1,152 @@
+"""Sixteen floats as one value, for stencils that the compiler cannot prove safe to vectorise.
+
+LLVM splits them to suit the CPU. Offsets count from an array's first element, whatever its shape,
+and nothing checks them. Arithmetic takes a scalar on either side.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+Lanes = Any
+
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
+_ALIGNMENT = _INT(4)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_lanes = _LanesType("lanes")
+register_model(_LanesType)(lambda owner, kind: models.PrimitiveModel(owner, kind, _FLOATS))
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(_INTS, list(order)))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT(0))
+    return _shuffle(builder, one, one, [0] * LANES)
+
+
+def _call(builder: Any, name: str, returns: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(returns, [each.type for each in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _lowered(returns: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
+    """`emit(builder, *values)` is given arrays as pointers, integers as int64, floats as lanes."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def plain(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.Array):
+                return context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Integer):
+                return context.cast(builder, value, kind, types.int64)
+            if kind == _lanes:
+                return value
+            return _splat(builder, context.cast(builder, value, kind, types.float32))
+
+        return emit(builder, *map(plain, kinds, args)) or context.get_dummy_value()
+
+    return returns(*kinds), generate
+
+
+def _unary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a: _lowered(_lanes, emit, a))
+
+
+def _binary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: _lowered(_lanes, emit, a, b))
+
+
+def _arithmetic(python: Any, name: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
+    overload(python)(lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
+
+
+for _name in ("add", "sub", "mul"):
+    _arithmetic(getattr(operator, _name), f"f{_name}")
+_arithmetic(operator.truediv, "fdiv")
+
+splat = _unary(lambda _, a: a)
+floor = _unary(lambda builder, a: _call(builder, "llvm.floor.v16f32", _FLOATS, a))
+highest = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+lowest = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+evens = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(0, 2 * LANES, 2)))
+odds = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(1, 2 * LANES, 2)))
+_ZIPPED = [side * LANES + lane for lane in range(LANES) for side in (0, 1)]
+zip_low = _binary(lambda builder, a, b: _shuffle(builder, a, b, _ZIPPED[:LANES]))
+zip_high = _binary(lambda builder, a, b: _shuffle(builder, a, b, _ZIPPED[LANES:]))
+
+
+def _address(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
+
+
+def _load(builder: Any, data: Any, at: Any) -> Any:
+    return builder.load(_address(builder, data, at), align=4)
+
+
+def _store(builder: Any, data: Any, at: Any, value: Any) -> None:
+    builder.store(value, _address(builder, data, at), align=4)
+
+
+def _first(builder: Any, count: Any) -> Any:
+    limit = _splat(builder, builder.trunc(count, _INT))
+    return builder.icmp_signed("<", ir.Constant(_INTS, list(range(LANES))), limit)
+
+
+def _load_some(builder: Any, data: Any, at: Any, count: Any) -> Any:
+    value = cgutils.alloca_once(builder, _FLOATS)
+    whole = builder.icmp_signed(">=", count, count.type(LANES))
+    with builder.if_else(whole, likely=True) as (all_of_them, some):
+        with all_of_them:
+            builder.store(_load(builder, data, at), value)
+        with some:
+            args = _address(builder, data, at), _ALIGNMENT, _first(builder, count), _FLOATS(None)
+            builder.store(_call(builder, "llvm.masked.load.v16f32.p0", _FLOATS, *args), value)
+    return builder.load(value)
+
+
+def _store_some(builder: Any, data: Any, at: Any, value: Any, count: Any) -> None:
+    whole = builder.icmp_signed(">=", count, count.type(LANES))
+    with builder.if_else(whole, likely=True) as (all_of_them, some):
+        with all_of_them:
+            _store(builder, data, at, value)
+        with some:
+            args = value, _address(builder, data, at), _ALIGNMENT, _first(builder, count)
+            _call(builder, "llvm.masked.store.v16f32.p0", ir.VoidType(), *args)
+
+
+def _gather(builder: Any, data: Any, rows: Any, columns: Any, width: Any) -> Any:
+    starts = builder.mul(builder.fptosi(rows, _INTS), _splat(builder, builder.trunc(width, _INT)))
+    offsets = builder.add(starts, builder.fptosi(columns, _INTS))
+    # llvmlite checks for a single index and expects a single address, so both are put in after.
+    addresses = builder.gep(data, [_INT(0)])
+    addresses.indices, addresses.type = [offsets], ir.VectorType(addresses.type, LANES)
+    args = addresses, _ALIGNMENT, ir.VectorType(ir.IntType(1), LANES)([1] * LANES), _FLOATS(None)
+    return _call(builder, "llvm.masked.gather.v16f32.v16p0", _FLOATS, *args)
+
+
+gather = intrinsic(
+    lambda _, array, rows, columns, width: _lowered(_lanes, _gather, array, rows, columns, width)
+)
+"""The elements at rows × width + columns, which are whole numbers."""
+load = intrinsic(lambda _, array, at: _lowered(_lanes, _load, array, at))
+store = intrinsic(lambda _, array, at, value: _lowered(types.none, _store, array, at, value))
+load_some = intrinsic(lambda _, array, at, count: _lowered(_lanes, _load_some, array, at, count))
+"""Only the first `count`, for the end of a row; the rest are 0."""
+store_some = intrinsic(
+    lambda _, array, at, value, count: _lowered(types.none, _store_some, array, at, value, count)
+)
