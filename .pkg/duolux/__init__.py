@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. Every other module is private.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from duolux.calibration.errors import DuoluxError
@@ -12,16 +13,25 @@ from duolux.kernels.drive import Drive
 from duolux.kernels.emulator import emulate
 from duolux.kernels.splitter import Splitter
 
-__all__ = ["Display", "Drive", "DuoluxError", "Splitter", "emulate", "load_display", "read_frames"]
+__all__ = [
+    "Display",
+    "Drive",
+    "DuoluxError",
+    "Ring",
+    "Splitter",
+    "emulate",
+    "load_display",
+    "read_frames",
+]
 
 if TYPE_CHECKING:
     from duolux.driver.sources.light import read_frames
+    from duolux.driver.sources.ring.client import Ring
 else:
 
     def __getattr__(name):
-        """A script that only splits does not wait for the readers to load."""
-        if name != "read_frames":
+        """A script that only splits does not wait for the sources to load."""
+        modules = {"read_frames": "light", "Ring": "ring.client"}
+        if name not in modules:
             raise AttributeError(f"module 'duolux' has no attribute {name!r}")
-        from duolux.driver.sources.light import read_frames
-
-        return read_frames
+        return getattr(import_module(f"duolux.driver.sources.{modules[name]}"), name)

@@ -1,0 +1,74 @@
+"""`pattern:NAME[:key=value,...]`: test patterns, drawn in cd/m² at the panel's own size."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from duolux.calibration.colour import luminance_weights
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import choose
+from duolux.calibration.profile import BT709, Display
+from duolux.calibration.profile_file import load_display
+from duolux.driver.sources.easel import Easel, Pixels
+from duolux.driver.sources.frame import Frame, Source
+from duolux.driver.sources.patterns.charts import CHARTS
+from duolux.driver.sources.patterns.screen import Mover, Screen
+from duolux.driver.sources.patterns.stimuli import STIMULI
+from duolux.driver.sources.reading import Reading
+
+PATTERNS: dict[str, Callable[..., object]] = {
+    draw.__name__.replace("_", "-"): draw for draw in (*STIMULI, *CHARTS)
+}
+
+
+class StillPattern(Source):
+    still = True
+    frame_count = 1
+
+    def __init__(self, pixels: Pixels) -> None:
+        self._frame: Frame | None = Frame(pixels, "display", None)
+
+    def read(self) -> Frame | None:
+        frame, self._frame = self._frame, None
+        return frame
+
+
+class MovingPattern(Source):
+    def __init__(self, backdrop: Pixels, mover: Mover, fps: float | None) -> None:
+        self._backdrop, self._mover, self._easel = backdrop, mover, Easel(backdrop)
+        self._index, self.fps = -1, fps
+
+    def read(self) -> Frame:
+        self._index = index = self._index + 1
+        pixels = self._easel.frame(self._backdrop, lambda sheet: [self._mover(sheet, index)])
+        return Frame(pixels, "display", None, time_s=index / self.fps if self.fps else None)
+
+
+def open_pattern(where: str, reading: Reading, display: Display | None) -> Source:
+    if not where.strip():
+        raise DuoluxError(f"pattern needs a name; write pattern:NAME, from {', '.join(PATTERNS)}")
+    display = display or load_display("hdr47")
+    choice, screen = choose(where, PATTERNS, "pattern"), Screen(display)
+    try:
+        drawn = choice.target(screen, **choice.values)
+    except DuoluxError as error:
+        raise DuoluxError(f"{choice.name}: {error}") from error
+    source: Source
+    if isinstance(drawn, tuple):
+        source = MovingPattern(_for_panel(drawn[0], display), drawn[1], reading.fps)
+    else:
+        source = StillPattern(_for_panel(drawn, display))
+    source.description = f"the pattern {choice}, {screen.width}x{screen.height}, in cd/m2"
+    return source
+
+
+def _for_panel(drawn: object, display: Display) -> Pixels:
+    """Anything that broadcasts to (H, W), or to (H, W, 3), as the panel's light."""
+    image = np.asarray(drawn)
+    if image.ndim < 3:
+        image = image[..., None]
+    elif display.front.channels == 1:
+        image = image @ np.array(luminance_weights(display.primaries or BT709))[:, None]
+    light = np.empty(display.light_shape, np.float32)
+    light[...] = image
+    return light

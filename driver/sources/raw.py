@@ -1,0 +1,173 @@
+"""`raw:WxH[:FORMAT]`: headerless frames on standard input, in FFmpeg's pixel formats."""
+
+import os
+import re
+import select
+import stat
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duolux.calibration.colour import BT2020
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import unknown
+from duolux.calibration.profile import BT709, MAX_PIXELS, Display
+from duolux.driver.sources.cicp import LUMA_WEIGHTS
+from duolux.driver.sources.frame import BadFrame, Frame, Planes, Source
+from duolux.driver.sources.picture import Encoding, Picture, describe, develop
+from duolux.driver.sources.reading import Reading
+from duolux.kernels.host import Recycler
+
+_PATIENCE_S = 0.1
+_PIPE_BYTES = 1 << 20
+
+
+class Layout(NamedTuple):
+    sample: str
+    channels: int
+    planar: bool = False
+    bits: int | None = None
+    subsampling: tuple[int, int] | None = None
+    """Of Y′CbCr."""
+
+
+FORMATS = {
+    "rgbf32le": Layout("<f4", 3),
+    "gbrpf32le": Layout("<f4", 3, planar=True),
+    "grayf32le": Layout("<f4", 1),
+    "rgb24": Layout("u1", 3),
+    "rgb48le": Layout("<u2", 3),
+    "gray": Layout("u1", 1),
+    "gray16le": Layout("<u2", 1),
+} | {
+    f"yuv{name}p{suffix}": Layout("u1" if bits == 8 else "<u2", 3, True, bits, subsampling)
+    for name, subsampling in {"420": (2, 2), "422": (2, 1), "444": (1, 1)}.items()
+    for bits, suffix in {8: "", 10: "10le", 12: "12le", 16: "16le"}.items()
+}
+
+
+class Unpacker:
+    """From the bytes of one frame to a Frame."""
+
+    def __init__(
+        self, width: int, height: int, layout: Layout, reading: Reading, display: Display | None
+    ) -> None:
+        self._shape, self._layout = (height, width), layout
+        self._reading, self._display = reading, display
+        self._recycler = Recycler()
+        sample, across, down = np.dtype(layout.sample), *(layout.subsampling or (1, 1))
+        self._chroma = -(-height // down), -(-width // across)
+        others = (layout.channels - 1) * self._chroma[0] * self._chroma[1]
+        self.frame_bytes = sample.itemsize * (height * width + others)
+        usual = "linear" if sample.kind == "f" else "bt1886" if layout.subsampling else "srgb"
+        primaries = BT2020 if reading.transfer in ("pq", "hlg") else BT709
+        tagged = Encoding(usual, primaries, full_range=not layout.subsampling)
+        self._encoding = tagged.overridden(reading, display)
+        wide = self._encoding.primaries == BT2020
+        self._matrix = reading.matrix or ("bt2020" if wide else "bt709")
+
+    def describe(self, name: str) -> str:
+        encoding, layout = self._encoding, self._layout
+        linear = layout.sample == "<f4" and encoding.transfer == "linear"
+        blank = np.broadcast_to(np.float32(0), (*self._shape, 1))
+        notes = [name, str(encoding)]
+        if layout.subsampling:
+            codes = "full" if encoding.full_range else "limited"
+            notes += [f"{self._matrix} matrix", f"{codes} range"]
+        return describe(Frame(blank, "absolute" if linear else encoding.units), *notes)
+
+    def __call__(self, data: NDArray[np.uint8]) -> Frame:
+        layout, samples = self._layout, data.view(self._layout.sample)
+        if layout.subsampling:
+            return self._video(samples, layout.subsampling)
+        if layout.planar:
+            green, blue, red = samples.reshape(3, *self._shape)
+            pixels = self._recycler.take((*self._shape, 3), np.float32)
+            samples = np.stack([red, green, blue], axis=2, out=pixels)
+        picture = Picture(samples.reshape(*self._shape, -1), self._encoding, "absolute")
+        return develop(picture, self._reading, self._display)[0]
+
+    def _video(self, samples: NDArray[Any], subsampling: tuple[int, int]) -> Frame:
+        (height, width), encoding = self._shape, self._encoding
+        luma = samples[: height * width].reshape(height, width)
+        blue, red = samples[height * width :].reshape(2, *self._chroma)
+        siting = 0.0, (subsampling[1] - 1) / 2
+        codes = self._layout.bits or 8, encoding.full_range, LUMA_WEIGHTS[self._matrix]
+        planes = Planes(luma, blue, red, width, subsampling, siting, *codes, encoding.transfer)
+        return Frame(planes, encoding.units, encoding.primaries, encoding.peak_cd_m2)
+
+
+class RawSource(Source):
+    """A pipe is live, unless `fps` paces it. A file plays every frame."""
+
+    def __init__(self, file: int, unpacker: Unpacker, fps: float | None) -> None:
+        self._file, self._unpacker, self.fps = file, unpacker, fps
+        status = os.fstat(file)
+        self.live = fps is None and not stat.S_ISREG(status.st_mode)
+        self._outlives_writers = self.live and _is_named_pipe(status)
+        self._recycler = Recycler()
+        self._data = self._recycler.take((unpacker.frame_bytes,), np.uint8)
+        self._filled = self._count = 0
+        with suppress(ImportError, AttributeError, OSError):
+            import fcntl
+
+            fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+    def read(self) -> Frame | None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while self._filled < len(self._data):
+            wait_s = deadline - time.monotonic()
+            if wait_s < 0 or not select.select([self._file], [], [], wait_s)[0]:
+                raise TimeoutError
+            count = os.readv(self._file, [self._data[self._filled :].data])
+            if not count:
+                self._writer_gone()
+                return None
+            self._filled += count
+        data, self._data = self._data, self._recycler.take(self._data.shape, np.uint8)
+        self._filled, self._count = 0, self._count + 1
+        frame = self._unpacker(data)
+        return replace(frame, time_s=(self._count - 1) / self.fps) if self.fps else frame
+
+    def _writer_gone(self) -> None:
+        """Drop a partial frame, so that the next writer's first byte starts a new one."""
+        filled, self._filled = self._filled, 0
+        if filled:
+            raise BadFrame(
+                f"standard input ended {filled} bytes into a frame of {len(self._data)}; "
+                "check the size and the format"
+            )
+        if self._outlives_writers:
+            time.sleep(_PATIENCE_S / 10)
+            raise TimeoutError
+
+
+def _is_named_pipe(status: os.stat_result) -> bool:
+    ends = os.pipe()
+    try:
+        return stat.S_ISFIFO(status.st_mode) and status.st_dev != os.fstat(ends[0]).st_dev
+    finally:
+        for end in ends:
+            os.close(end)
+
+
+def open_raw(where: str, reading: Reading, display: Display | None) -> Source:
+    size, _, name = where.lower().partition(":")
+    if not (found := re.fullmatch(r"([1-9]\d{0,8})x([1-9]\d{0,8})", size.strip())):
+        raise DuoluxError(f"raw:{where}: write raw:WxH[:FORMAT], such as raw:1920x1080:yuv420p10le")
+    width, height, name = int(found[1]), int(found[2]), name.strip() or "rgbf32le"
+    if width * height > MAX_PIXELS:
+        raise DuoluxError(f"raw:{where} is over {MAX_PIXELS >> 20} megapixels; check the size")
+    if name not in FORMATS and (name := f"{name}le") not in FORMATS:
+        raise DuoluxError(f"raw: {unknown('format', name.removesuffix('le'), FORMATS)}")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise DuoluxError(f"raw:{where} reads standard input; pipe frames into it")
+    unpacker = Unpacker(width, height, FORMATS[name], reading, display)
+    source = RawSource(sys.stdin.fileno(), unpacker, reading.fps)
+    source.description = f"raw frames on standard input, {unpacker.describe(name)}"
+    return source

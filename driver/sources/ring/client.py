@@ -1,0 +1,214 @@
+"""The producer's end of the ring."""
+
+import math
+import mmap
+import os
+import select
+import socket
+import time
+import weakref
+from typing import Self, get_args
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.options import unknown
+from duolux.calibration.profile import MAX_PIXELS
+from duolux.driver.sources.frame import Units
+from duolux.driver.sources.reading import PrimariesName
+from duolux.driver.sources.ring import protocol
+from duolux.driver.sources.ring.protocol import Hello, Presented, Released, Submit
+
+_RETRY_S = 0.02
+_REMEMBERED = 1 << 16
+_MAX_SIDE = 16384
+
+
+class _Buffer:
+    def __init__(self, count: int) -> None:
+        import fcntl  # Absent on Windows, where `address_of` has the better message.
+
+        self.file = os.memfd_create("duolux-frame", os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING)
+        weakref.finalize(self, os.close, self.file)
+        os.ftruncate(self.file, 4 * count)
+        fcntl.fcntl(self.file, fcntl.F_ADD_SEALS, fcntl.F_SEAL_SHRINK)
+        memory = mmap.mmap(self.file, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE)
+        self.pixels = np.frombuffer(memory, np.float32)
+
+
+class Ring:
+    """Submits frames to `duolux run shm:NAME`, and learns when they were shown.
+
+    It waits up to `timeout_s` for the daemon, at first and again if that restarts. Use it from one
+    thread at a time.
+    """
+
+    def __init__(self, name: str, timeout_s: float = 10.0) -> None:
+        self._name, self._address, self._timeout_s = name, protocol.address_of(name), timeout_s
+        self._free: list[_Buffer] = []
+        self._lent: dict[int, _Buffer] = {}
+        self._times_s: dict[int, float] = {}
+        self._count = self._settled = 0
+        """Frames submitted, and those of them whose fate is known."""
+        self._socket: socket.socket | None = None
+        self._hello: Hello
+        self._connect()
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(height, width, channels) of the display. A frame of this shape is not resized."""
+        self._catch_up()
+        return self._hello.shape
+
+    @property
+    def peak_cd_m2(self) -> float:
+        self._catch_up()
+        return self._hello.peak_cd_m2
+
+    def submit(
+        self, light: ArrayLike, units: Units = "absolute", primaries: PrimariesName | None = None
+    ) -> int:
+        """Copy out an (H, W), (H, W, 1) or (H, W, 3) frame of linear light, and give its number.
+
+        `units` is absolute (cd/m²), display (cd/m², never toned), relative or sdr. `primaries` is
+        a name as for `--primaries`, or None for the display's own.
+        """
+        pixels = _checked(light, units, primaries)
+        buffer = self._free_buffer(pixels.size)
+        with np.errstate(over="ignore"):
+            np.copyto(buffer.pixels.reshape(pixels.shape), pixels, casting="unsafe")
+        height, width, channels = pixels.shape
+        packet = protocol.encode(Submit(self._count, (height, width, channels), units, primaries))
+        while not self._sent(packet, buffer):
+            self._hang_up()
+        self._lent[self._count] = buffer
+        self._count += 1
+        return self._count - 1
+
+    def presented(self, number: int, timeout_s: float | None = None) -> float | None:
+        """Wait for a frame's fate: the `time.monotonic()` at which it first reached the outputs.
+
+        None if a newer frame was shown in its place, or the daemon stopped. Raises TimeoutError
+        after `timeout_s`, by default the ring's; 0 only asks.
+        """
+        if not max(self._count - _REMEMBERED, 0) <= number < self._count:
+            raise DuoluxError(f"frame {number} is not among the latest; give a number from submit")
+        deadline = time.monotonic() + (self._timeout_s if timeout_s is None else timeout_s)
+        while number >= self._settled:
+            if not self._hear(deadline):
+                raise TimeoutError(f"shm:{self._name}: frame {number} has not been shown yet")
+        return self._times_s.get(number)
+
+    def close(self) -> None:
+        """The daemon keeps showing the last frame."""
+        self._hang_up()
+        self._free.clear()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _connect(self) -> socket.socket:
+        deadline = time.monotonic() + self._timeout_s
+        while self._socket is None:
+            connection = protocol.new_socket()
+            connection.settimeout(min(max(self._timeout_s, 1.0), 1e6))
+            try:
+                connection.connect(self._address)
+                self._hello, self._socket = self._greeting(connection), connection
+            except OSError as error:
+                if time.monotonic() >= deadline:
+                    raise DuoluxError(
+                        f"shm:{self._name}: no daemon answers; start `duolux run shm:{self._name}`"
+                    ) from error
+                time.sleep(_RETRY_S)
+            finally:
+                if self._socket is None:
+                    connection.close()
+        return self._socket
+
+    def _greeting(self, connection: socket.socket) -> Hello:
+        if not protocol.same_user(connection):
+            raise DuoluxError(f"shm:{self._name} is held by another user; choose another name")
+        if not (packet := connection.recv(protocol.MAX_PACKET_BYTES)):
+            raise ConnectionResetError
+        try:
+            hello = protocol.news_from(packet)
+        except msgspec.DecodeError:
+            hello = None
+        if not isinstance(hello, Hello) or hello.version != protocol.VERSION:
+            raise DuoluxError(f"shm:{self._name}: the daemon is another version; install the same")
+        return hello
+
+    def _sent(self, packet: bytes, buffer: _Buffer) -> bool:
+        try:
+            socket.send_fds(self._connect(), [packet], [buffer.file])
+        except ConnectionError:
+            return False
+        return True
+
+    def _hang_up(self) -> None:
+        """Lent buffers are given up, not used again: the daemon may still be showing them."""
+        if self._socket is not None:
+            self._socket.close()
+        self._socket, self._settled = None, self._count
+        self._lent.clear()
+
+    def _free_buffer(self, count: int) -> _Buffer:
+        self._catch_up()
+        deadline = time.monotonic() + self._timeout_s
+        while len(self._lent) >= protocol.BUFFERS:
+            if not self._hear(deadline):
+                raise DuoluxError(f"shm:{self._name}: the daemon takes no frames; see its log")
+        self._free = [buffer for buffer in self._free if buffer.pixels.size == count]
+        return self._free.pop() if self._free else _Buffer(count)
+
+    def _catch_up(self) -> None:
+        while self._hear(-math.inf):
+            pass
+
+    def _hear(self, deadline: float) -> bool:
+        """Take one piece of news, if any comes in time."""
+        if self._socket is None:
+            return False
+        poll = select.poll()
+        poll.register(self._socket, select.POLLIN)
+        if not poll.poll(1e3 * min(max(deadline - time.monotonic(), 0), 1e6)):
+            return False
+        try:
+            packet = self._socket.recv(protocol.MAX_PACKET_BYTES)
+        except ConnectionResetError:  # News that came before the reset can still be read.
+            return True
+        match protocol.news_from(packet) if packet else None:
+            case Hello() as hello:
+                self._hello = hello
+            case Released(number):
+                self._free.append(self._lent.pop(number))
+            case Presented(number, time_s):
+                self._times_s.setdefault(number, time_s)
+                self._settled = max(self._settled, number + 1)
+                if len(self._times_s) > _REMEMBERED:
+                    del self._times_s[next(iter(self._times_s))]
+            case None:
+                self._hang_up()
+        return True
+
+
+def _checked(light: ArrayLike, units: str, primaries: str | None) -> NDArray[np.generic]:
+    pixels = np.asarray(light)
+    pixels = pixels[..., None] if pixels.ndim == 2 else pixels
+    if pixels.ndim != 3 or pixels.shape[2] not in (1, 3) or not pixels.size:
+        raise DuoluxError(f"light has shape {np.shape(light)}; give (H, W), (H, W, 1) or (H, W, 3)")
+    if max(pixels.shape) > _MAX_SIDE or len(pixels) * pixels.shape[1] > MAX_PIXELS:
+        raise DuoluxError(f"light has shape {pixels.shape}, beyond any panel's; shrink it")
+    if pixels.dtype.kind not in "fiub":
+        raise DuoluxError(f"light holds {pixels.dtype} values; give real numbers")
+    if units not in get_args(Units):
+        raise DuoluxError(unknown("units", str(units), get_args(Units)))
+    if primaries not in (None, *get_args(PrimariesName)):
+        raise DuoluxError(unknown("primaries", str(primaries), get_args(PrimariesName)))
+    return pixels

@@ -1,0 +1,81 @@
+"""What a producer and the daemon say to each other.
+
+Pixels lie in the producer's sealed memory files, and a packet socket says who owns each. A buffer
+is the daemon's from `Submit` to `Released`, so a frame cannot tear; and the kernel frees both the
+socket and the memory of a process that dies, so nothing stale is left for its successor.
+"""
+
+import os
+import re
+import socket
+import struct
+import sys
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.profile import Side
+from duolux.driver.sources.frame import Units
+from duolux.driver.sources.reading import PrimariesName
+
+VERSION = 1
+MAX_PACKET_BYTES = 1024
+BUFFERS = 8
+Shape = tuple[Side, Side, Annotated[int, Meta(ge=1, le=3)]]
+
+
+class _Message(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Hello(_Message, frozen=True):
+    """The daemon's first word, said again when its display changes."""
+
+    version: int
+    shape: tuple[int, int, int]
+    peak_cd_m2: float
+
+
+class Submit(_Message, frozen=True):
+    """It comes with the descriptor of a file that starts with the float32 pixels."""
+
+    number: int
+    shape: Shape
+    units: Units
+    primaries: PrimariesName | None
+
+
+class Released(_Message, frozen=True):
+    number: int
+
+
+class Presented(_Message, frozen=True):
+    number: int
+    time_s: float
+
+
+encode = msgspec.json.encode
+submit_from = msgspec.json.Decoder(Submit).decode
+news_from = msgspec.json.Decoder(Hello | Released | Presented).decode
+
+
+def address_of(name: str) -> str:
+    """In the abstract namespace, where an address goes with the process that holds it."""
+    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,64}", name):
+        raise DuoluxError(f"shm:{name}: write shm:NAME, with up to 64 letters, digits, _ . or -")
+    if not sys.platform.startswith("linux"):
+        raise DuoluxError(f"shm:{name} needs Linux; pipe the frames to raw:WxH instead")
+    return f"\0duolux-{os.geteuid()}-{name}"
+
+
+def new_socket() -> socket.socket:
+    return socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+
+
+def same_user(peer: socket.socket) -> bool:
+    """An abstract address has no permissions, so each end checks the other."""
+    layout = struct.Struct("iII")
+    _, user, _ = layout.unpack(peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, layout.size))
+    return bool(user == os.geteuid())
