@@ -40,7 +40,7 @@ class Player:
         self._on_show: Solution | None = None
         self._mode: Literal["playing", "paused", "blanked"] = "playing"
         self._steps = 0
-        self._fed_s = clock.now()
+        self._fed()
         self._restart_timeline()
         self.set_rate(refresh_hz)
 
@@ -50,7 +50,7 @@ class Player:
             return self._mode
         if self._feed.exhausted:
             return "ended"
-        return "stalled" if self._clock.now() - self._fed_s > STALL_S else "playing"
+        return "stalled" if self._idle_s > STALL_S else "playing"
 
     @property
     def power_w(self) -> float:
@@ -69,7 +69,7 @@ class Player:
         """Go on with another solver, and perhaps another source."""
         if feed is not self._feed:
             self._restart_timeline()
-            self._fed_s = self._clock.now()
+            self._fed()
             self._steps = int(self._mode == "paused")
         if not same_display:
             self.picture = None
@@ -80,7 +80,8 @@ class Player:
 
     def resume(self) -> None:
         if self._mode != "playing":
-            self._mode, self._steps, self._fed_s = "playing", 0, self._clock.now()
+            self._mode, self._steps = "playing", 0
+            self._fed()
             self._restart_timeline()
 
     def step(self) -> None:
@@ -110,6 +111,9 @@ class Player:
         if fresh is not None:
             del watch.laps_ms["wait"]
             self._count(*fresh, watch.laps_ms, on_time=on_time)
+
+    def _fed(self) -> None:
+        self._fed_s, self._idle_s = self._clock.now(), 0.0
 
     def _restart_timeline(self) -> None:
         self._origin_s: float | None = None
@@ -145,19 +149,24 @@ class Player:
             self._clock.wait(feed.changed, self._has_news, self.pacer.cutoff_s)
         with feed.changed:
             self._discard_stale()
+            if queue or not playing or feed.after(feed.position) is not None:
+                self._fed()  # If the solver is slow, that is not the source's fault.
+            else:
+                self._idle_s = self._clock.now() - self._fed_s
             if not queue:
                 self._behind |= playing and self._unbroken and not feed.source.live
-                if feed.after(feed.position) is not None:
-                    self._fed_s = self._clock.now()  # The solver is slow; the source is not.
                 return None
-            self._fed_s = self._clock.now()
             item = queue[0][0]
             wanted = self._is_due(item) if playing else self._steps > 0
             return queue.popleft() if wanted or item.serial == feed.position else None
 
     def _has_news(self) -> bool:
+        """A frame that is overtaken is shown only if the next is not solved by the cut-off."""
         self._discard_stale()
-        return bool(self._solver.solved) or self._feed.exhausted
+        if not self._solver.solved:
+            return self._feed.exhausted
+        item = self._solver.solved[0][0]
+        return not self._is_overtaken(item, self._feed.after(item.serial))
 
     def _discard_stale(self) -> None:
         queue = self._solver.solved
@@ -165,16 +174,18 @@ class Player:
             queue.popleft()
             self._feed.changed.notify_all()
 
-    def _is_stale(self, item: Item, following: Item | None) -> bool:
-        """A new solver starts with frames that have been shown, and a late one is overtaken."""
+    def _is_stale(self, item: Item, next_solved: Item | None) -> bool:
+        """A new solver starts with the frame on show, which is wanted only if that is to stay."""
         feed = self._feed
-        if item.serial < feed.position or self._mode != "playing":
-            return item.serial < feed.position
-        if item.serial == feed.position:
-            following = feed.after(item.serial)
-        elif item.due_s is None or self._origin_s is None or self._is_lossless():
+        if item.serial != feed.position:
+            return item.serial < feed.position or self._is_overtaken(item, next_solved)
+        following = feed.after(item.serial)
+        return self._mode == "playing" and following is not None and self._is_due(following)
+
+    def _is_overtaken(self, item: Item, following: Item | None) -> bool:
+        if following is None or self._lag_s(item) is None or self._is_lossless():
             return False
-        return following is not None and self._is_due(following)
+        return self._mode == "playing" and self._is_due(following)
 
     def _is_lossless(self) -> bool:
         return any(output.lossless for output in self._rig.outputs)
@@ -202,8 +213,7 @@ class Player:
         self._solver.horizon_s = -math.inf if slips else pacer.deadline_s - self._origin_s
 
     def _choose_shown(self) -> None:
-        idle_s = self._clock.now() - self._fed_s if self._mode == "playing" else 0
-        dark = self._mode == "blanked" or idle_s > (self.blank_after_s or math.inf)
+        dark = self._mode == "blanked" or self._idle_s > (self.blank_after_s or math.inf)
         solution = None if dark or self.picture is None else self.picture[1]
         black = self._rig.black.drive
         if solution is self._on_show and (solution is not None or self.shown.drive is black):

@@ -11,6 +11,7 @@ from duolux.calibration.errors import DuoluxError
 from duolux.calibration.profile import Display
 from duolux.driver.outputs.opening import kind_of, open_output
 from duolux.driver.outputs.output import Controls, Output, OutputLost, Shown
+from duolux.driver.screens import OnScreen
 from duolux.kernels.drive import Drive, black_drive
 
 log = logging.getLogger(__name__)
@@ -92,6 +93,12 @@ class Rig:
 
     def flip(self) -> None:
         self._each(self._ports, lambda port: port.output.flip())
+
+    def idle(self) -> None:
+        """Before the first frame: keep windows answering, which they do only as they flip."""
+        windows = [port for port in self._ports if isinstance(port.output, OnScreen)]
+        self._each(windows, lambda port: port.output.draw(self.black))
+        self._each(windows, lambda port: port.output.flip())
 
     def report(self) -> list[dict[str, Any]]:
         return [

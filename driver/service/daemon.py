@@ -34,7 +34,7 @@ _POLL_S = 0.01
 
 
 class _Stopped(Exception):
-    """A signal came before the first frame."""
+    """It was told to stop before the first frame."""
 
 
 class Daemon:
@@ -80,7 +80,8 @@ class Daemon:
             case protocol.Status():
                 future.set_result(self.status())
             case protocol.Quit():
-                self._between_frames.put((self._stop, future))
+                self._stop()
+                future.set_result({})
             case protocol.Pause() | protocol.Resume() | protocol.Step() | protocol.Blank():
                 act = type(command).__name__.lower()
                 self._between_frames.put((lambda: getattr(self.player, act)(), future))
@@ -119,7 +120,7 @@ class Daemon:
 
     def statistics(self) -> dict[str, Any] | None:
         """Of the whole run; None if it never started."""
-        return self._player and self._player.stats.whole_run() | self._description()
+        return self._player.stats.whole_run() | self._description() if self._player else None
 
     def _description(self) -> dict[str, Any]:
         pipeline, running = self.pipeline, self.pipeline.config.running
@@ -171,6 +172,7 @@ class Daemon:
         while not (future.done() and (future.exception() or also())):
             if self._stopping:
                 raise _Stopped
+            self._rig.idle()
             wait([Future() if future.done() else future], _POLL_S)
         future.result()
 

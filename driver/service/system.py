@@ -20,7 +20,7 @@ def catching_signals(stop: Callable[[], None], reload: Callable[[], None]) -> It
         if threading.current_thread() is threading.main_thread():
             for name, act in (*((name, stop) for name in _ENDING_SIGNALS), ("SIGHUP", reload)):
                 number = signal.Signals[name]
-                previous = signal.signal(number, lambda *_, act=act: act())  # type: ignore[misc]
+                previous = signal.signal(number, lambda *_, act=act: act())
                 restore.callback(signal.signal, number, previous or signal.SIG_DFL)
         yield
 
