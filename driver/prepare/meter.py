@@ -19,7 +19,7 @@ from duolux.kernels.passes.image import BRIGHTEST
 from duolux.kernels.passes.prepare import CURVE_OCTAVES
 from duolux.kernels.reference.prepare import decoded
 
-_SAMPLES, _FIRST_SAMPLES = 1 << 13, 1 << 16
+_SAMPLES, _FIRST_SAMPLES = 1 << 12, 1 << 16
 _BINS_PER_STOP = 16
 _STOPS = np.linspace(-CURVE_OCTAVES, CURVE_OCTAVES, 2 * CURVE_OCTAVES * _BINS_PER_STOP + 1)
 _BLOCKS = 4
@@ -145,4 +145,4 @@ def _extremes(image: NDArray[Any]) -> NDArray[np.intp]:
 def _codes(planes: Planes, flat: NDArray[np.intp]) -> NDArray[Any]:
     y, x = np.divmod(flat, planes.width)
     chroma = y // planes.subsampling[1], x // planes.subsampling[0]
-    return np.column_stack([planes.luma[y, x], planes.blue[chroma], planes.red[chroma]])
+    return np.array([planes.luma[y, x], planes.blue[chroma], planes.red[chroma]], np.float64).T

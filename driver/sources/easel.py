@@ -4,14 +4,13 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Pixels = NDArray[np.float32]
-Region = tuple[Any, Any]
-"""Rows and columns, as slices or as index arrays."""
+Region = tuple[slice, slice] | NDArray[np.intp]
+"""Rows and columns, or scattered indices into the flattened pixels."""
 
 
 def lent(pixels: Pixels, returned: Callable[..., object], *args: object) -> Pixels:
@@ -39,7 +38,10 @@ class Easel:
         sheet = self._free.pop() if self._free else _Sheet(backdrop.copy(), backdrop)
         if sheet.backdrop is backdrop:
             for region in sheet.touched:
-                sheet.pixels[region] = backdrop[region]
+                if isinstance(region, tuple):
+                    sheet.pixels[region] = backdrop[region]
+                else:
+                    sheet.pixels.put(region, backdrop.take(region))
         else:
             sheet.pixels[...] = sheet.backdrop = backdrop
         sheet.touched = draw(sheet.pixels)

@@ -46,6 +46,13 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def leaf(function: F) -> F:
+    """A kernel that allocates nothing, and so can do without atomic counts of its arrays' users."""
+    compiled: Any = kernel(function)
+    compiled.targetoptions["_nrt"] = False
+    return cast(F, compiled)
+
+
 def inline(function: F) -> F:
     """A helper that is compiled into the kernels that call it."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))

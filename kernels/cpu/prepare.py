@@ -1,22 +1,24 @@
 """From a source's picture to light for the panel, a row at a time and without leaving the cache.
 
-A row is unpacked into planes of red, green and blue, graded, and filtered across into a ring that
+A row is graded in short spans of planar red, green and blue, and filtered across into a ring that
 holds just the rows of one vertical filter. Tables are read by a scalar loop of their own between
-two vector loops: that beats gather instructions, and needs none.
+two vector loops, so no gather instruction is needed.
 """
 
 import numpy as np
 
-from duolux.kernels.cpu.jit import inline, kernel
+from duolux.kernels.cpu.jit import inline, kernel, leaf
 from duolux.kernels.cpu.simd import (
     Scalar,
     bits,
     blend_row,
     clamp,
     f32,
+    from_bits,
     i32,
     larger,
     power,
+    prefetch,
     smaller,
     u32,
     wide_vectors,
@@ -36,8 +38,12 @@ _FRACTION_BITS = 23 - CURVE_STEP_BITS
 _LOWEST, _HIGHEST = np.float32(2.0**-CURVE_OCTAVES), np.float32(2.0**CURVE_OCTAVES)
 _LOWEST_BITS = _LOWEST.view(np.int32)
 _NO_TABLE = np.empty(0, np.uint64)
-_SCRATCH_ROWS = 9
-"""Red, green, blue; gain; knot; fraction; two for fetched pairs; one for chroma."""
+_SPAN = 64
+"""Pixels that go through every step together: few enough that memory is read and written while
+others are worked on. Inner steps always take a whole span, so that their loops unroll."""
+_AHEAD = 4 * 3 * _SPAN
+_RED, _GREEN, _BLUE, _GAIN, _AT, _PAIRS, _SCRATCH = (_SPAN * k for k in (0, 1, 2, 3, 4, 7, 13))
+"""Offsets in one scratch array: being constants, they prove that its parts do not overlap."""
 
 
 def grade(image: Array, look: Look, placement: Placement, out: Array) -> None:
@@ -47,8 +53,8 @@ def grade(image: Array, look: Look, placement: Placement, out: Array) -> None:
 def decode(
     planes: tuple[Array, Array, Array], coding: Coding, look: Look, placement: Placement, out: Array
 ) -> None:
-    figures = np.array([*coding.siting, *coding.weights, coding.system_gamma - 1], np.float32)
-    tables = coding.matrix, _pairs(coding.transfer), figures
+    figures = *coding.matrix.flat, *coding.weights, coding.system_gamma - 1, *coding.siting
+    tables = np.array(figures, np.float32), _pairs(coding.transfer)
     video = *map(_read_only, planes), *coding.subsampling, *tables
     _launch(None, video, coding.width, look, placement, out)
 
@@ -68,10 +74,10 @@ def _launch(
     image: Array, video: Array, width: int, look: Look, placement: Placement, out: Array
 ) -> None:
     top, left, rows, columns = placement
-    figures = np.array([*look.weights, look.by_brightest, look.peak, look.limit], np.float32)
-    grading = look.matrix, _pairs(look.gains), figures
+    figures = *look.matrix.flat, *look.weights, look.by_brightest, look.peak, look.limit
+    grading = np.array(figures, np.float32), _pairs(look.gains)
     box = out.reshape(len(out), -1), out.shape[2], top, left
-    in_bands(_fit, len(out), image, video, width, grading, *rows, *columns, *box)
+    in_bands(_fit, len(out), image, video, width, *grading, *rows, *columns, *box)
 
 
 @kernel
@@ -81,7 +87,8 @@ def _fit(
     image: Array,
     video: Array,
     width: int,
-    grading: Array,
+    look: Array,
+    gains: Array,
     row_start: Array,
     row_weights: Array,
     start: Array,
@@ -93,7 +100,8 @@ def _fit(
 ) -> None:
     begin, end, depth = left * channels, (left + len(start)) * channels, row_weights.shape[1]
     as_wide = weights.shape[1] == 1 and len(start) == width
-    scratch = np.empty((_SCRATCH_ROWS, (width + 31) // 16 * 16), np.float32)
+    chroma, s = np.zeros((3, width + 2), np.float32), _scratch()
+    words = s.view(np.uint64)
     line, ring = np.empty(width * channels, np.float32), np.empty((depth, end - begin), np.float32)
     ready = 0
     for y in range(first, last):
@@ -104,17 +112,33 @@ def _fit(
         _clear(out[y, end:])
         box, highest = out[y, begin:end], row_start[y - top]
         for source in range(highest if depth == 1 else max(ready, highest), highest + depth):
-            if image is not None:
-                _unpack(image[source], width, scratch)
-            if video is not None:
-                _decode_row(video, source, width, scratch)
             filtered = box if depth == 1 else ring[source % depth]
-            _grade_row(scratch, width, grading, filtered if as_wide else line)
+            graded = filtered if as_wide else line
+            if video is not None:
+                _chroma(video, source, width, chroma)
+                luma, coding, transfer = video[0][source], video[5], video[6]
+                _decode_row(luma, chroma, coding, transfer, look, gains, s, words, graded)
+            if image is not None:
+                _grade_row(image[source], width, look, gains, s, words, graded)
             if not as_wide:
                 _across(line, channels, start, weights, filtered)
         ready = highest + depth
         if depth > 1:
             _down(ring, highest, row_weights[y - top], box)
+
+
+@inline
+def _scratch() -> Array:
+    """Aligned to a cache line."""
+    s = np.zeros(_SCRATCH + 16, np.float32)
+    skip = 16 - np.int64(s.ctypes.data) // 4 % 16
+    return s[skip : skip + _SCRATCH]
+
+
+@inline
+def _unsigned(index: int) -> Scalar:
+    """Spares the test for a negative index, which would keep a loop scalar."""
+    return np.int64(u32(index))
 
 
 @inline
@@ -128,74 +152,109 @@ def _bounded(value: Scalar) -> Scalar:
     return clamp(value, f32(-BRIGHTEST), f32(BRIGHTEST)) if value > f32(-np.inf) else f32(0)
 
 
-@kernel
-def _unpack(row: Array, width: int, scratch: Array) -> None:
+@inline
+def _ask_for(row: Array, at: int) -> None:
+    """Start on the cache lines of a later span of RGB."""
+    for k in range(0, 3 * _SPAN, 16):
+        prefetch(row, at + _AHEAD + k)
+
+
+@leaf
+def _grade_row(
+    row: Array, width: int, look: Array, gains: Array, s: Array, words: Array, out: Array
+) -> None:
     wide_vectors()
-    red, green, blue = scratch[0], scratch[1], scratch[2]
-    if len(row) == width:
-        for x in range(width):
-            red[x] = green[x] = blue[x] = _bounded(row[x])
-    else:
-        for x in range(width):
-            r, g, b = row[3 * x], row[3 * x + 1], row[3 * x + 2]
-            red[x], green[x], blue[x] = _bounded(r), _bounded(g), _bounded(b)
+    for span in range((width + _SPAN - 1) // _SPAN):
+        first = _unsigned(span * _SPAN)
+        count = min(_SPAN, width - first)
+        if len(row) == width:
+            for x in range(count):
+                s[_RED + x] = s[_GREEN + x] = s[_BLUE + x] = _bounded(row[first + x])
+        else:
+            for x in range(count):
+                at = 3 * (first + x)
+                r, g, b = _bounded(row[at]), _bounded(row[at + 1]), _bounded(row[at + 2])
+                s[_RED + x], s[_GREEN + x], s[_BLUE + x] = r, g, b
+            _ask_for(row, 3 * first)
+        _convert(look, s)
+        _tone(look, gains, s, words)
+        _store(s, first, count, width, out)
 
 
-@kernel
-def _interpolate(table: Array, width: int, scratch: Array, out: Array) -> None:
-    """The table's values at the knots and fractions that `scratch` holds."""
-    wide_vectors()
-    knots, fractions, pairs = scratch[4].view(np.uint32), scratch[5], scratch[6:8].ravel()
-    fetched = pairs.view(np.uint64)
-    for x in range(width):
-        fetched[x] = table[knots[x]]
-    for x in range(width):
-        out[x] = pairs[2 * x] + fractions[x] * pairs[2 * x + 1]
+@inline
+def _fetch(table: Array, x: int, s: Array, words: Array) -> None:
+    """The pair for the fixed-point position at `_AT`, which `words` moves as one."""
+    words[_PAIRS // 2 + x] = table[u32(bits(s[_AT + x])) >> u32(_FRACTION_BITS)]
 
 
-@kernel
-def _grade_row(scratch: Array, width: int, grading: Array, out: Array) -> None:
-    wide_vectors()
-    m, table, figures = grading
-    weight_r, weight_g, weight_b, by_brightest, peak, limit = figures
-    (rr, rg, rb), (gr, gg, gb), (br, bg, bb) = m[0], m[1], m[2]
-    red, green, blue, gains = scratch[0], scratch[1], scratch[2], scratch[3]
-    infinite = scratch[8]
-    for x in range(width):
-        a, b, c = red[x], green[x], blue[x]
-        infinite[x] = larger(larger(a, b), c)
+@inline
+def _fetched(x: int, s: Array) -> Scalar:
+    fraction = f32(i32(bits(s[_AT + x]) & ((1 << _FRACTION_BITS) - 1))) * f32(2.0**-_FRACTION_BITS)
+    return s[_PAIRS + 2 * x] + fraction * s[_PAIRS + 2 * x + 1]
+
+
+@inline
+def _convert(look: Array, s: Array) -> None:
+    """To the display's gamut; with each pixel's place on the curve, and the cap on its gain."""
+    rr, rg, rb, gr, gg, gb = look[0], look[1], look[2], look[3], look[4], look[5]
+    br, bg, bb = look[6], look[7], look[8]
+    weight_r, weight_g, weight_b = look[9], look[10], look[11]
+    by_brightest, peak, limit = look[12], look[13], look[14]
+    for x in range(_SPAN):
+        a, b, c = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
+        # A negative cap is one that holds whatever the gain.
+        cap = -peak if larger(larger(a, b), c) >= f32(BRIGHTEST) else limit
         r, g, b = rr * a + rg * b + rb * c, gr * a + gg * b + gb * c, br * a + bg * b + bb * c
         grey = larger(weight_r * r + weight_g * g + weight_b * b, f32(0))
         lowest = smaller(smaller(smaller(r, g), b), f32(0))
         kept = grey / larger(grey - lowest, f32(1e-30)) if lowest < 0 else f32(1)
-        red[x], green[x], blue[x] = kept * (r - lowest), kept * (g - lowest), kept * (b - lowest)
-    if len(table):
-        knots, fractions = scratch[4].view(np.uint32), scratch[5]
-        for x in range(width):
-            r, g, b = red[x], green[x], blue[x]
-            level = weight_r * r + weight_g * g + weight_b * b
-            level = larger(level, by_brightest * larger(larger(r, g), b))
-            at = i32(bits(clamp(level, _LOWEST, _HIGHEST)) - _LOWEST_BITS)
-            knots[x] = u32(at >> _FRACTION_BITS)
-            fractions[x] = f32(i32(at & ((1 << _FRACTION_BITS) - 1))) * f32(2.0**-_FRACTION_BITS)
-        _interpolate(table, width, scratch, gains)
-    else:
-        for x in range(width):
-            gains[x] = 1
-    for x in range(width):
-        share = f32(1) / larger(larger(larger(red[x], f32(DARKEST)), green[x]), blue[x])
-        overflows = infinite[x] >= f32(BRIGHTEST)
-        gains[x] = peak * share if overflows else smaller(gains[x], limit * share)
+        r, g, b = kept * (r - lowest), kept * (g - lowest), kept * (b - lowest)
+        brightest = larger(larger(larger(r, f32(DARKEST)), g), b)
+        level = clamp(larger(grey, by_brightest * brightest), _LOWEST, _HIGHEST)
+        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x] = r, g, b, cap / brightest
+        s[_AT + x] = from_bits(i32(bits(level) - _LOWEST_BITS))
+
+
+@inline
+def _tone(look: Array, gains: Array, s: Array, words: Array) -> None:
+    if not len(gains):
+        for x in range(_SPAN):
+            s[_GAIN + x] = abs(smaller(f32(1), s[_GAIN + x]))
+        return
+    weight_r, weight_g, weight_b = look[9], look[10], look[11]
+    by_brightest, limit = look[12], look[14]
+    for x in range(_SPAN):
+        _fetch(gains, x, s, words)
+    if by_brightest:
+        for x in range(_SPAN):
+            s[_GAIN + x] = abs(smaller(_fetched(x, s), s[_GAIN + x]))
+        return
+    for x in range(_SPAN):
+        gain, cap = _fetched(x, s), s[_GAIN + x]
+        gain = -cap if cap < 0 else gain
+        r, g, b = gain * s[_RED + x], gain * s[_GREEN + x], gain * s[_BLUE + x]
+        grey = smaller(weight_r * r + weight_g * g + weight_b * b, limit)
+        brightest = larger(larger(r, g), b)
+        kept = (limit - grey) / (brightest - grey) if brightest > limit else f32(1)
+        lift = grey - kept * grey
+        r, g, b = lift + kept * r, lift + kept * g, lift + kept * b
+        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x] = r, g, b, f32(1)
+
+
+@inline
+def _store(s: Array, first: int, count: int, width: int, out: Array) -> None:
     if len(out) == width:
-        for x in range(width):
-            out[x] = red[x] * gains[x]
+        for x in range(count):
+            out[first + x] = s[_RED + x] * s[_GAIN + x]
     else:
-        for x in range(width):
-            r, g, b = red[x] * gains[x], green[x] * gains[x], blue[x] * gains[x]
-            out[3 * x], out[3 * x + 1], out[3 * x + 2] = r, g, b
+        for x in range(count):
+            r, g, b, gain = s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x]
+            at = 3 * (first + x)
+            out[at], out[at + 1], out[at + 2] = gain * r, gain * g, gain * b
+        _ask_for(out, 3 * first)
 
 
-@kernel
+@leaf
 def _across(line: Array, channels: int, start: Array, weights: Array, out: Array) -> None:
     taps, one = weights.shape[1], np.uint64(1)
     if channels == 1:
@@ -205,16 +264,24 @@ def _across(line: Array, channels: int, start: Array, weights: Array, out: Array
                 total += weights[x, k] * line[np.uint64(start[x] + k)]
             out[x] = total
         return
+    if taps == 2:
+        for x in range(len(start)):
+            at, left, right = _unsigned(3 * start[x]), weights[x, 0], weights[x, 1]
+            r = left * line[at] + right * line[at + 3]
+            g = left * line[at + 1] + right * line[at + 4]
+            b = left * line[at + 2] + right * line[at + 5]
+            out[3 * x], out[3 * x + 1], out[3 * x + 2] = r, g, b
+        return
     for x in range(len(start)):
         r = g = b = f32(0)
-        at, k = np.uint64(3 * start[x]), np.uint64(0)
+        tap, k = np.uint64(3 * start[x]), np.uint64(0)
         # Counted by hand, because a vector loop over so few taps costs more than it saves.
         while k < np.uint64(taps):
             weight = weights[x, k]
-            r += weight * line[at]
-            g += weight * line[at + one]
-            b += weight * line[at + one + one]
-            at, k = at + np.uint64(3), k + one
+            r += weight * line[tap]
+            g += weight * line[tap + one]
+            b += weight * line[tap + one + one]
+            tap, k = tap + np.uint64(3), k + one
         out[3 * x], out[3 * x + 1], out[3 * x + 2] = r, g, b
 
 
@@ -234,45 +301,64 @@ def _down(ring: Array, highest: int, weights: Array, out: Array) -> None:
         blend_row(ring, 0, turned, out)
 
 
-@kernel
-def _decode_row(video: Array, y: int, width: int, scratch: Array) -> None:
+@leaf
+def _decode_row(
+    luma: Array,
+    chroma: Array,
+    m: Array,
+    table: Array,
+    look: Array,
+    gains: Array,
+    s: Array,
+    words: Array,
+    out: Array,
+) -> None:
     wide_vectors()
-    luma, cb, cr, across, down, m, table, figures = video
-    site_x, site_y, weight_r, weight_g, weight_b, boost = figures
-    red, green, blue = scratch[0], scratch[1], scratch[2]
-    last_row = (len(luma) - 1) // down
-    at = clamp((f32(y) - site_y) / f32(down), f32(0), f32(last_row))
-    upper, lower = int(at), min(int(at) + 1, last_row)
-    _upsample(cb[upper], cb[lower], at - f32(upper), across, site_x, scratch[8], green[:width])
-    _upsample(cr[upper], cr[lower], at - f32(upper), across, site_x, scratch[8], blue[:width])
-    (ry, ru, rv, r0), (gy, gu, gv, g0), (by, bu, bv, b0) = m[0], m[1], m[2]
-    codes = luma[y]
-    for x in range(width):
-        code, u, v = f32(codes[x]), green[x], blue[x]
-        red[x] = ry * code + ru * u + rv * v + r0
-        green[x] = gy * code + gu * u + gv * v + g0
-        blue[x] = by * code + bu * u + bv * v + b0
-    for channel in range(3):
-        _transfer(table, width, scratch, scratch[channel])
-    if boost != 0:
-        for x in range(width):
-            r, g, b = red[x], green[x], blue[x]
-            gain = power(larger(weight_r * r + weight_g * g + weight_b * b, f32(DARKEST)), boost)
-            red[x], green[x], blue[x] = gain * r, gain * g, gain * b
+    width, cb, cr = chroma.shape[1] - 2, chroma[0], chroma[1]
+    top = f32((len(table) - 1) << _FRACTION_BITS)
+    weight_r, weight_g, weight_b, boost = m[12], m[13], m[14], m[15]
+    for span in range((width + _SPAN - 1) // _SPAN):
+        first = _unsigned(span * _SPAN)
+        count = min(_SPAN, width - first)
+        ry, ru, rv, r0, gy, gu, gv, g0 = m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7]
+        by, bu, bv, b0 = m[8], m[9], m[10], m[11]
+        for x in range(count):
+            y, u, v = f32(i32(luma[first + x])), cb[first + x], cr[first + x]
+            s[_AT + _RED + x] = _position(ry * y + ru * u + rv * v + r0, top)
+            s[_AT + _GREEN + x] = _position(gy * y + gu * u + gv * v + g0, top)
+            s[_AT + _BLUE + x] = _position(by * y + bu * u + bv * v + b0, top)
+        for x in range(3 * _SPAN):
+            _fetch(table, x, s, words)
+        for x in range(3 * _SPAN):
+            s[_RED + x] = _fetched(x, s)
+        if boost != 0:
+            for x in range(_SPAN):
+                r, g, b = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
+                grey = larger(weight_r * r + weight_g * g + weight_b * b, f32(DARKEST))
+                gain = power(grey, boost)
+                s[_RED + x], s[_GREEN + x], s[_BLUE + x] = gain * r, gain * g, gain * b
+        _convert(look, s)
+        _tone(look, gains, s, words)
+        _store(s, first, count, width, out)
 
 
-@kernel
-def _transfer(table: Array, width: int, scratch: Array, signal: Array) -> None:
-    wide_vectors()
-    knots, fractions, steps = scratch[4].view(np.uint32), scratch[5], f32(len(table) - 1)
-    for x in range(width):
-        at = clamp(signal[x], f32(0), f32(1)) * steps
-        knots[x] = i32(at)
-        fractions[x] = at - np.floor(at)
-    _interpolate(table, width, scratch, signal)
+@inline
+def _position(signal: Scalar, top: Scalar) -> Scalar:
+    return from_bits(i32(clamp(signal, f32(0), f32(1)) * top))
 
 
-@kernel
+@leaf
+def _chroma(video: Array, y: int, width: int, out: Array) -> None:
+    """Cb and Cr for a row of luma, in the first two rows of `out`."""
+    luma, cb, cr, across, down, figures, _ = video
+    site_x, site_y, last = figures[16], figures[17], (len(luma) - 1) // down
+    at = clamp((f32(y) - site_y) / f32(down), f32(0), f32(last))
+    upper, lower = int(at), min(int(at) + 1, last)
+    _upsample(cb[upper], cb[lower], at - f32(upper), across, site_x, out[2], out[0, :width])
+    _upsample(cr[upper], cr[lower], at - f32(upper), across, site_x, out[2], out[1, :width])
+
+
+@leaf
 def _upsample(
     upper: Array, lower: Array, down: Scalar, step: int, siting: Scalar, padded: Array, out: Array
 ) -> None:
@@ -281,16 +367,16 @@ def _upsample(
     count = (len(out) + step - 1) // step
     row = out if step == 1 and siting == 0 else padded[1:]
     for x in range(count):
-        row[x] = f32(upper[x]) + down * (f32(lower[x]) - f32(upper[x]))
+        row[x] = (f32(1) - down) * f32(i32(upper[x])) + down * f32(i32(lower[x]))
     if step == 1 and siting == 0:
         return
     padded[0], row[count] = row[0], row[count - 1]
     done = 0
     if step == 2 and abs(siting) <= 1:
-        even, odd, after = -siting * f32(0.5), (f32(1) - siting) * f32(0.5), padded[2:]
+        even, odd = -siting * f32(0.5), (f32(1) - siting) * f32(0.5)
         back, ahead = larger(-even, f32(0)), larger(even, f32(0))
         for x in range(len(out) // 2):
-            before, here, rise = padded[x], row[x], after[x] - row[x]
+            before, here, rise = padded[x], padded[x + 1], padded[x + 2] - padded[x + 1]
             out[2 * x] = here + back * (before - here) + ahead * rise
             out[2 * x + 1] = here + odd * rise
         done = len(out) // 2 * 2

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from duolux.kernels.cpu.jit import inline
@@ -19,7 +20,6 @@ u32: Any = np.uint32
 Scalar = Any
 
 _INFINITY_BITS = np.uint32(0x7F800000)
-_BRIGHTEST_BITS = np.float32(BRIGHTEST).view(np.uint32)
 _ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
 
 
@@ -73,6 +73,23 @@ A chain of polynomials is bound by latency, and runs twice as fast this way.
 """
 
 
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(data, [args[1]]), pointer)
+        builder.call(function, [address, word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
+
+
+prefetch = intrinsic(_prefetch)
+"""`prefetch(array, index)` asks for an element ahead of its use. Any index is safe."""
+
+
 @inline
 def larger(a: Scalar, b: Scalar) -> Scalar:
     return a if a > b else b
@@ -90,10 +107,15 @@ def clamp(x: Scalar, low: Scalar, high: Scalar) -> Scalar:
 
 
 @inline
-def clean(light: Scalar) -> Scalar:
-    """NaN and negatives become 0, and +Inf `BRIGHTEST`. As unsigned bits, the first two top Inf."""
+def clean_below(light: Scalar, most: Scalar) -> Scalar:
+    """NaN and negatives become 0, and +Inf `most`. As unsigned bits, the first two top Inf."""
     raw = u32(bits(light))
-    return from_bits(i32(u32(0) if raw > _INFINITY_BITS else smaller(raw, _BRIGHTEST_BITS)))
+    return from_bits(i32(u32(0) if raw > _INFINITY_BITS else smaller(raw, u32(bits(most)))))
+
+
+@inline
+def clean(light: Scalar) -> Scalar:
+    return clean_below(light, f32(BRIGHTEST))
 
 
 @inline

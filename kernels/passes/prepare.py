@@ -30,7 +30,7 @@ class Look(NamedTuple):
     peak: float
     """Where a pixel goes that has a channel of `BRIGHTEST` or more, such as +Inf."""
     limit: float
-    """No channel ends above this."""
+    """No channel ends above this, which is `peak` or more."""
 
 
 class Placement(NamedTuple):
@@ -66,7 +66,8 @@ class PreparePasses(Protocol):
 
         NaN and -Inf channels are 0. After the matrix, a pixel without positive luminance is black,
         and one with a negative channel moves towards the grey of its luminance until that channel
-        is 0. The gain and the limit scale it as a whole. A grey `out` takes the first channel.
+        is 0. The gain scales it as a whole, and so does the limit; but after gains by luminance
+        it moves towards grey to meet the limit too. A grey `out` takes the first channel.
         """
 
     def decode(

@@ -23,6 +23,14 @@ def into_gamut(light: Array, weights: Array) -> Array:
     return np.where(lowest < 0, np.maximum(grey + kept * (light - grey), 0), light)
 
 
+def under_limit(light: Array, weights: Array, limit: float) -> Array:
+    """The same at the top of the gamut, so that a brighter colour never shows darker."""
+    grey = np.minimum(light @ weights, limit)[..., None]
+    brightest = light.max(axis=-1, keepdims=True)
+    kept = (limit - grey) / np.where(brightest > limit, brightest - grey, 1)
+    return np.where(brightest > limit, grey + kept * (light - grey), light)
+
+
 def graded(pixels: Array, look: Look) -> Array:
     pixels = bounded(np.broadcast_to(pixels, (*pixels.shape[:-1], 3)))
     infinite = pixels.max(axis=-1) >= np.float32(BRIGHTEST)
@@ -31,8 +39,10 @@ def graded(pixels: Array, look: Look) -> Array:
     brightest = np.maximum(light.max(axis=-1), DARKEST)
     level = brightest if look.by_brightest else light @ weights
     gain = 1 if look.gains is None else np.interp(level, CURVE_LEVELS, look.gains[:, 0])
-    gain = np.where(infinite, look.peak / brightest, np.minimum(gain, look.limit / brightest))
-    return light * gain[..., None]
+    gain = np.where(infinite, look.peak / brightest, gain)
+    if look.gains is None or look.by_brightest:
+        return light * np.minimum(gain, look.limit / brightest)[..., None]
+    return under_limit(light * gain[..., None], weights, look.limit)
 
 
 def grade(image: Array, look: Look, placement: Placement, out: Array) -> None:
@@ -57,7 +67,9 @@ def upsampled(chroma: Array, height: int, coding: Coding) -> Array:
 def decoded(codes: Array, coding: Coding) -> Array:
     """The light of (..., 3) codes."""
     signal = codes @ coding.matrix[:, :3].T + coding.matrix[:, 3]
-    light = np.interp(signal, np.linspace(0, 1, len(coding.transfer)), coding.transfer[:, 0])
+    at = signal.clip(0, 1) * (len(coding.transfer) - 1)
+    pairs = coding.transfer.take(at.astype(np.intp), axis=0)
+    light = pairs[..., 0] + (at - np.floor(at)) * pairs[..., 1]
     luminance = np.maximum(light @ np.array(coding.weights), DARKEST)
     return light * luminance[..., None] ** (coding.system_gamma - 1)
 

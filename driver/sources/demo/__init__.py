@@ -1,5 +1,7 @@
 """The built-in scene: a lake at night and a sunlit window, drawn for the display at hand."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.options import unknown
 from duolux.calibration.profile import Display
@@ -20,8 +22,12 @@ _SHEETS = 4
 class Demo(Source):
     def __init__(self, names: list[str], fps: float | None, display: Display) -> None:
         stage = Stage(display)
-        self._shots = [SHOTS[name](stage) for name in names]
-        self._easel = Easel(self._shots[0].backdrop, _SHEETS)
+        painter = ThreadPoolExecutor(1, "duolux-demo")
+        later = [painter.submit(SHOTS[name], stage) for name in names[1:]]
+        painter.shutdown(wait=False)
+        first = SHOTS[names[0]](stage)
+        self._shots = [lambda: first, *(shot.result for shot in later)]
+        self._easel = Easel(first.backdrop, _SHEETS)
         self._index, self.fps = 0, fps
         self.description = (
             f"the demo ({', '.join(names)}), drawn at {stage.width}x{stage.height} "
@@ -32,7 +38,7 @@ class Demo(Source):
         time_s = self._index / (self.fps or _FPS)
         self._index += 1
         # The first shot is half as long, so that a brief run sees a cut.
-        shot = self._shots[int(time_s / SHOT_S + 0.5) % len(self._shots)]
+        shot = self._shots[int(time_s / SHOT_S + 0.5) % len(self._shots)]()
         pixels = self._easel.frame(shot.backdrop, lambda sheet: shot.animate(sheet, time_s))
         return Frame(pixels, "display", None, time_s=time_s if self.fps else None)
 

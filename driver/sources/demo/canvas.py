@@ -22,6 +22,7 @@ Field: TypeAlias = Any
 """A float32 array, or a number, that broadcasts over a patch."""
 _COARSE_ROWS = 216
 _LATTICE = 64
+_CACHED_PIXELS = 1 << 14
 
 
 class Stage:
@@ -40,10 +41,13 @@ class Stage:
         self._to_display = matrix.T.astype(np.float32)
 
     def finished(self, image: Field) -> Pixels:
-        """An image as (rows, columns, channels) light on this display. It is clipped in place."""
-        flat = np.clip(image, 0, PEAK, out=image).reshape(3, -1)
-        light: Pixels = (flat.T @ self._to_display).reshape(*image.shape[1:], -1)
-        return light
+        """An image as (rows, columns, channels) light on this display."""
+        flat = image.reshape(3, -1)
+        light = np.empty((flat.shape[1], self._to_display.shape[1]), np.float32)
+        for first in range(0, len(light), _CACHED_PIXELS):
+            part = slice(first, first + _CACHED_PIXELS)
+            np.matmul(flat[:, part].clip(0, PEAK).T, self._to_display, out=light[part])
+        return light.reshape(*image.shape[1:], -1)
 
     def grid(self, rows: int) -> tuple[Field, Field]:
         """x and y of the whole picture, in so many rows."""
@@ -88,7 +92,9 @@ class Patch:
 
     def blend(self, share: Field, colour: Field) -> None:
         for plane, paint in zip(self.image, colour, strict=True):
-            plane += share * (paint - plane)
+            change = paint - plane
+            change *= share
+            plane += change
 
     def add(self, amount: Field, colour: Field) -> None:
         for plane, paint in zip(self.image, colour, strict=True):
@@ -152,17 +158,18 @@ def noise(x: Field, y: ArrayLike, seed: int, octaves: int = 1) -> Field:
     total: Field = 0
     for octave in range(octaves):
         lattice = _lattice(seed + 100 * octave) * 0.55**octave
-        total = total + _eased(_eased(lattice, across * 2**octave).T, down * 2**octave)
+        total = total + _eased(down * 2**octave).T @ lattice @ _eased(across * 2**octave)
     return total
 
 
-def _eased(lattice: Field, at: Field) -> Field:
-    below = np.floor(at)
-    index, lattice = below.astype(np.intp) % _LATTICE, np.ascontiguousarray(lattice)
-    values = (np.roll(lattice, -1, axis=0) - lattice)[index]
-    values *= ease(at - below, 0, 1)[:, None]
-    values += lattice[index]
-    return values
+def _eased(at: Field) -> Field:
+    """The (lattice, points) matrix that interpolates smoothly."""
+    below, points = np.floor(at), np.arange(len(at))
+    index, t = below.astype(np.intp) % _LATTICE, at - below
+    weights = np.zeros((_LATTICE, len(at)), np.float32)
+    weights[(index + 1) % _LATTICE, points] = share = t * t * (3 - 2 * t)
+    weights[index, points] = 1 - share
+    return weights
 
 
 def enlarged(image: Field, rows: int, columns: int) -> Field:

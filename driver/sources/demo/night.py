@@ -31,7 +31,7 @@ _MOON = 0.43, 0.2
 _FLAME = rgb(1, 0.5, 0.14)
 _STAR_SIGMA = 0.0006
 _TRAIN_HALF = 0.19
-_LANTERN_SIZES = (0.0035, 0.0035, 0.005, 0.005, 0.005, 0.008, 0.008, 0.013)
+_LANTERN_SIZES = (0.0035,) * 4 + (0.005,) * 4 + (0.008,) * 3 + (0.012,)
 
 
 class Night:
@@ -49,15 +49,16 @@ class Night:
         self.backdrop = stage.finished(picture.image)
 
         rng = np.random.default_rng(7)
-        self._twinkling = rng.uniform(-1, 1, 36) * (stage.edge - 0.15), rng.uniform(0.01, 0.33, 36)
+        x, y = rng.uniform(-1, 1, 36) * (stage.edge - 0.15), rng.uniform(0.01, 0.33, 36)
+        self._twinkling = x, np.where(length(x - _MOON[0], y - _MOON[1]) < 0.05, y - 0.12, y)
         self._starlight = stage.finished(_star_colours(rng, 36) * PEAK * rng.random(36) ** 3)[0]
         self._beats = rng.uniform(2, 7, (36, 1))
-        self._train = Sprite(stage, _TRAIN_HALF + 0.03, 0.011, _train)
+        self._train = Sprite(stage, _TRAIN_HALF + 0.008, 0.01, _train)
         lanterns = {
-            size: Sprite(stage, 2.6 * size, 2.6 * size, partial(_lantern, size))
-            for size in _LANTERN_SIZES
+            size: Sprite(stage, 2.1 * size, 2.1 * size, partial(_lantern, size))
+            for size in set(_LANTERN_SIZES)
         }
-        self._lanterns = [(size, lanterns[size]) for size in sorted(2 * _LANTERN_SIZES)]
+        self._lanterns = [(size, lanterns[size]) for size in _LANTERN_SIZES]
 
     def animate(self, sheet: Pixels, time_s: float) -> list[Region]:
         stage = self._stage
@@ -79,10 +80,10 @@ class Night:
     def _meteor(self, sheet: Pixels, age_s: float, number: int) -> list[Region]:
         if age_s > 1.2:
             return []
-        behind = np.linspace(0, 1, 120)
-        flown = 0.35 * age_s - 0.11 * behind
+        behind = np.linspace(0, 1, 90)
+        flown = 0.35 * age_s - 0.09 * behind
         x, y = number * 0.618 % 0.7 - 0.55 + flown, 0.06 + 0.42 * flown
-        trail = np.exp(-6 * behind) * wave(age_s, 2.4) ** 4 * self._stage.peak_cd_m2
+        trail = np.exp(-6 * behind) * wave(age_s, 2.4) ** 4 * self._stage.peak_cd_m2 / 2
         light = np.repeat(trail[:, None], sheet.shape[2], axis=1)
         return [sparkle(self._stage, sheet, x, y, light, 1.2 * _STAR_SIGMA)]
 
@@ -95,11 +96,11 @@ def _galaxy(x: Field, y: Field) -> Field:
 def _sky(x: Field, y: Field) -> Field:
     dusk = {
         0.0: (0.22, 0.4, 1.5),
-        0.22: (0.55, 1.1, 4.2),
-        0.36: (2.2, 3.4, 10),
-        0.45: (11, 8, 16),
-        0.52: (48, 19, 17),
-        0.6: (130, 55, 18),
+        0.2: (0.5, 1.0, 3.8),
+        0.32: (2.0, 3.0, 9),
+        0.4: (10, 7.5, 15),
+        0.455: (46, 18, 15),
+        0.51: (150, 62, 16),
     }
     sky = gradient(y - 0.13 * (1 - bell(x - 0.25, 0.55)), dusk)
     across = _galaxy(x, y)
@@ -107,7 +108,7 @@ def _sky(x: Field, y: Field) -> Field:
     band = (bell(across, 0.05) + 0.4 * bell(across, 0.12)) * unit(0.55 + 0.8 * clouds)
     band *= (1 - 0.85 * bell(across + 0.05 * dust, 0.016)) * ease(y, 0.55, 0.25)
     sky += band * rgb(1.5, 1.5, 2.3) + band**3 * rgb(3.2, 2, 1.4)
-    streaks = ease(noise(3 * x, 42 * y, 3, 4), 0.05, 0.5) * bell(y - 0.44, 0.045)
+    streaks = ease(noise(3 * x, 42 * y, 3, 4), 0.05, 0.5) * bell(y - 0.4, 0.045)
     sky *= 1 + streaks * rgb(1.5, 0.35, -0.1)
     halo = glow(x - _MOON[0], y - _MOON[1], 0.035, 0.35)
     return sky + halo * rgb(8, 11, 18)
@@ -124,9 +125,9 @@ def _stars(stage: Stage, picture: Patch) -> None:
     kept = rng.random(len(x)) < 0.16 + 0.84 * bell(_galaxy(x, y), 0.07)
     x, y = x[kept], y[kept]
     levels = 1.2 / rng.uniform(0.001, 1, len(x)) ** 0.95 * ease(y, 0.52, 0.2)
-    region, weights = splats(stage, x, y, _STAR_SIGMA)
+    pixels, weights = splats(stage, x, y, _STAR_SIGMA)
     for plane, colours in zip(picture.image, _star_colours(rng, len(x)), strict=True):
-        plane[region] += weights * (levels * colours).reshape(-1, 1, 1)
+        plane.reshape(-1)[pixels] += weights * (levels * colours).reshape(-1, 1, 1)
 
 
 def _moon(patch: Patch) -> None:
@@ -138,17 +139,19 @@ def _moon(patch: Patch) -> None:
 
 def _mountains(picture: Patch) -> None:
     ranges = (
-        (0.535, 0.15, 3.1, rgb(2.6, 2.3, 5.2), rgb(9, 6.5, 10)),
-        (0.6, 0.1, 4.3, rgb(0.8, 0.95, 2.5), rgb(3.4, 3.4, 6.8)),
+        (0.535, 0.15, 3.1, rgb(1.5, 1.4, 3.6), rgb(7, 5, 8)),
+        (0.6, 0.1, 4.3, rgb(0.5, 0.62, 1.7), rgb(2.4, 2.4, 5)),
         (0.67, 0.05, 6.0, rgb(0.2, 0.3, 0.75), rgb(0.9, 1.2, 2.6)),
     )
     for seed, (foot, rise, pace, rock, mist) in enumerate(ranges):
-        patch = picture.part(-np.inf, foot - 1.7 * rise, np.inf, _SHORE)
-        x, y = patch.x, patch.y
+        x = picture.x
         crags = sum(np.abs(noise(pace * 2**k * x, k, 20 + seed)) / 2**k for k in range(6))
         ridge = foot - rise * (1.15 - 0.7 * bell(x - 0.25, 0.3)) * unit(1.25 - 1.25 * crags)
         if seed == 2:
             ridge -= np.abs(repeated(x, 0.007)) * (1.6 + 3 * noise(200 * x, 0, 9))
+        # The next range hides all that lies below its own foot.
+        patch = picture.part(-np.inf, ridge.min() - 0.002, np.inf, min(foot + 0.085, _SHORE))
+        y = patch.y
         haze = ease(y, foot - 0.8 * rise, foot + 0.04) ** 2
         patch.fill(ridge - y, rock + (mist * (0.45 + bell(x - 0.25, 0.45)) - rock) * haze)
 
@@ -161,8 +164,8 @@ def _viaduct(stage: Stage, picture: Patch) -> None:
     stone *= 1 + 0.5 * (arch < 0.005) + 0.9 * (y < _DECK + 0.004)
     lamplight = 13 / (1 + (from_pier**2 + (y - _LAMP_Y) ** 2) / 0.036**2) ** 2.5
     patch.fill(-arch, stone * (rgb(0.2, 0.22, 0.4) + 5 * lamplight * _FLAME))
-    for x in _lamps(stage):
-        patch = picture.around(x, _LAMP_Y, 0.07)
+    for lamp in _lamps(stage):
+        patch = picture.around(lamp, _LAMP_Y, 0.07)
         x, y = patch.x, patch.y
         patch.add(glow(x, y, 0.0035, 0.07), 300 * _FLAME)
         patch = patch.around(0, 0, 0.037)
@@ -181,14 +184,15 @@ def _lake(stage: Stage, lake: Patch, image: Field) -> None:
     x, depth = lake.x, lake.y - _SHORE
     away = -np.log(depth + 0.035)
     ripples = noise(16 * x, 60 * away, 6, 2)
-    rows = (_SHORE - 1.25 * depth + ripples * (0.002 + 0.16 * depth)) * stage.height
-    rows = rows.clip(0, max(_SHORE * stage.height - 1, 0)).astype(np.intp)
-    columns = np.arange(stage.width) + (ripples * (0.02 * stage.height * depth**0.5)).astype(int)
-    mirrored = rows * stage.width + columns.clip(0, stage.width - 1)
+    rows = (_SHORE - 1.25 * depth + ripples * (0.002 + 0.12 * depth)) * stage.height
+    rows = rows.clip(0, max(_SHORE * stage.height - 1, 0)).astype(np.int32)
+    sideways = (ripples * (0.02 * stage.height * depth**0.5)).astype(np.int32)
+    columns = np.arange(stage.width, dtype=np.int32) + sideways
+    mirrored = (rows * stage.width + columns.clip(0, stage.width - 1)).astype(np.intp)
     for plane, above, tint in zip(lake.image, image, (0.36, 0.43, 0.52), strict=True):
-        plane[...] = np.minimum(above.take(mirrored), 90) * (tint * (1 - 1.7 * depth))
+        np.multiply(above.take(mirrored).clip(0, 90), tint * (1 - 1.7 * depth), out=plane)
     for lamp in _lamps(stage):
-        patch = lake.part(lamp - 0.04, 0, lamp + 0.04, 1)
+        patch = lake.part(lamp - 0.025, 0, lamp + 0.025, 1)
         sway = patch.x - lamp - 0.05 * depth * noise(lamp, 75 * away, 7)
         glints = ease(noise(70 * patch.x, 110 * away, 8), -0.1, 0.5) ** 2
         column = bell(sway, 0.002 + 0.022 * depth) * bell(depth - 0.1, 0.042)
@@ -217,14 +221,14 @@ def _train(patch: Patch) -> None:
     )
     panes = np.maximum(panes, np.maximum(whole, x - _TRAIN_HALF + 0.03))
     patch.fill(panes, rgb(620, 460, 230) * (1 + 1.3 * noise(110 * x, 0, 12)))
-    patch.add(glow(x - _TRAIN_HALF, y - 0.003, 0.0018, 0.008), PEAK * rgb(0.9, 0.95, 1))
-    patch.add(glow(x + _TRAIN_HALF, y - 0.003, 0.001, 0.006), rgb(900, 20, 10))
+    patch.add(glow(x - _TRAIN_HALF, y - 0.003, 0.0016, 0.007) ** 2, PEAK * rgb(1, 0.95, 0.8))
+    patch.add(glow(x + _TRAIN_HALF, y - 0.003, 0.0012, 0.006) ** 2, rgb(900, 20, 10))
 
 
 def _lantern(size: float, patch: Patch) -> None:
     x, y = patch.x / size, patch.y / size
     paper = ellipse(x / (1 - 0.2 * y), y * np.abs(y) ** 0.4, 0.72, 1) * size
-    patch.add(glow(x, y - 0.2, 0.55, 2.35), rgb(48, 15, 3))
+    patch.add(glow(x, y, 0.55, 2.1), rgb(52, 16, 3))
     shade = gradient(y, {-1.0: (130, 22, 3), 0.0: (480, 130, 16), 0.9: (1300, 600, 110)})
     patch.add(patch.cover(paper) * (1 - 0.9 * unit(x * x)), shade)
     patch.add(bell(length(x, y - 0.75), 0.17), PEAK * rgb(0.55, 0.55, 0.35))

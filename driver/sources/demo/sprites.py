@@ -9,6 +9,7 @@ from duolux.driver.sources.demo.canvas import Field, Patch, Stage, bell
 from duolux.driver.sources.easel import Pixels, Region
 
 _PHASES = 4
+_FAINT = math.exp(-0.5 * 2.5**2)
 
 
 class Sprite:
@@ -42,8 +43,7 @@ class Sprite:
         if self._hides:
             under *= kept[own_rows, own_columns]
         under += light if gain == 1 else light * np.float32(gain)
-        if under.size and under.max() > stage.peak_cd_m2:
-            np.minimum(under, stage.white, out=under)
+        np.minimum(under, stage.white, out=under)
         return rows, columns
 
     def _shifted(self, across: int, down: int) -> tuple[Pixels, Pixels]:
@@ -61,11 +61,11 @@ def _overlap(start: int, size: int, limit: int) -> tuple[slice, slice]:
     return slice(first, last), slice(first - start, last - start)
 
 
-def splats(stage: Stage, x: Field, y: Field, sigma: float) -> tuple[Region, Field]:
-    """The pixels of many Gaussian points, and their weights: (points, side, side) of each."""
+def splats(stage: Stage, x: Field, y: Field, sigma: float) -> tuple[Field, Field]:
+    """The flat indices of many Gaussian points, and their weights: (points, side, side) of each."""
     sigma_px = sigma * stage.height
     spread_px = max(sigma_px, 0.55)
-    reach = math.ceil(2 * spread_px)
+    reach = math.ceil(2.5 * spread_px)
     axes = []
     for at, limit in (((x + stage.edge), stage.width), (y, stage.height)):
         at = (at * stage.height - 0.5).astype(np.float32)[:, None]
@@ -73,12 +73,20 @@ def splats(stage: Stage, x: Field, y: Field, sigma: float) -> tuple[Region, Fiel
         weights = bell(index - at, spread_px) * ((index >= 0) & (index < limit))
         axes.append((index.astype(np.intp) % limit, weights * (sigma_px / spread_px)))
     (columns, across), (rows, down) = axes
-    return (rows[:, :, None], columns[:, None]), down[:, :, None] * across[:, None]
+    # Without its faint corners, a very bright point is round and not square.
+    faint = _FAINT * (sigma_px / spread_px) ** 2
+    weights = np.maximum(down[:, :, None] * across[:, None] - faint, 0)
+    return rows[:, :, None] * stage.width + columns[:, None], weights
 
 
 def sparkle(stage: Stage, sheet: Pixels, x: Field, y: Field, light: Field, sigma: float) -> Region:
     """Points of (points, channels) finished light."""
-    region, weights = splats(stage, x, y, sigma)
-    lit = sheet[region] + weights[..., None] * light[:, None, None].astype(np.float32)
-    sheet[region] = np.minimum(lit, stage.white)
-    return region
+    pixels, weights = splats(stage, x, y, sigma)
+    lit = np.flatnonzero(weights)
+    channels = np.arange(sheet.shape[2])[:, None]
+    at = (pixels.take(lit) * len(channels) + channels).ravel()
+    added = weights.take(lit) * light.T.take(lit // weights[0].size, axis=1)
+    flat = sheet.reshape(-1)
+    np.add.at(flat, at, added.astype(np.float32).ravel())
+    flat[at] = np.minimum(flat.take(at), stage.white)
+    return at

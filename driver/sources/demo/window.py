@@ -35,10 +35,10 @@ _DRIFT, _APPROACH = 0.72, 0.52
 _CANDLES = ((0.47, 0.5), (0.52, 0.465), (0.57, 0.51))
 _FLAME = rgb(1, 0.48, 0.13)
 _GLASS = np.array(
-    [(30, 110, 800), (1000, 35, 45), (1700, 900, 70), (40, 520, 620), (420, 70, 620)], np.float32
+    [(14, 55, 420), (560, 16, 22), (1300, 620, 50), (30, 260, 170), (50, 28, 240)], np.float32
 )
-_BLUE, _RUBY, _GOLD, _TEAL, _VIOLET = range(5)
-_MOTES, _WINGBEATS = 110, 10
+_BLUE, _RUBY, _GOLD, _GREEN, _VIOLET = range(5)
+_MOTES, _WINGBEATS = 80, 10
 
 
 class Window:
@@ -56,9 +56,9 @@ class Window:
         _candlestick(picture)
         self.backdrop = stage.finished(picture.image)
 
-        self._shine = (beams[1] / (beams[1].max() + 1e-6)) ** 2
+        self._shine = beams[0] / (beams[0].max() + 1e-6)
         self._motes = np.random.default_rng(5).random((4, _MOTES))
-        self._dust = stage.finished(PEAK * rgb(0.3, 0.24, 0.15) * self._motes[3:] ** 3)[0]
+        self._dust = stage.finished(PEAK * rgb(0.5, 0.4, 0.25) * self._motes[3:] ** 2)[0]
         self._balloon = Sprite(stage, 0.029, 0.045, _balloon)
         self._flame = Sprite(stage, 0.014, 0.02, _flame)
         self._birds = [
@@ -89,7 +89,7 @@ class Window:
         column = ((x / self._stage.edge + 1) / 2 * columns).astype(np.intp).clip(0, columns - 1)
         shine = self._shine[(y * rows).astype(np.intp), column]
         shine *= unit(40 * across * (1 - across)) * unit(40 * down * (1 - down))
-        return sparkle(self._stage, sheet, x, y, self._dust * shine[:, None], 0.0009)
+        return sparkle(self._stage, sheet, x, y, self._dust * shine[:, None], 0.0007)
 
 
 def _opening(picture: Patch) -> Patch:
@@ -144,17 +144,17 @@ def _landscape(view: Patch) -> None:
     clouds = ease(noise(8 * x, 48 * y, 31, 4), 0.02, 0.45) * ease(y, 0.55, 0.47)
     view.blend(0.8 * clouds, gradient(y, {0.35: (1150, 900, 860), 0.5: (1900, 1150, 680)}))
     hills = (
-        (0.575, 0.05, (640, 430, 400), (1050, 660, 450)),
-        (0.605, 0.045, (290, 250, 290), (720, 500, 390)),
-        (0.638, 0.04, (105, 125, 135), (400, 340, 260)),
-        (0.672, 0.04, (28, 52, 36), (110, 130, 70)),
+        (0.575, 0.05, (400, 260, 290), (850, 500, 360)),
+        (0.605, 0.045, (150, 130, 190), (480, 320, 280)),
+        (0.638, 0.04, (45, 62, 90), (220, 180, 160)),
+        (0.672, 0.04, (10, 24, 18), (50, 66, 36)),
     )
     view.fill(length(x - _SUN[0], y - _SUN[1]) - 0.015, PEAK * rgb(1, 1, 0.9))
     for seed, (foot, rise, crest, mist) in enumerate(hills):
-        patch = view.part(-1, foot - rise, 1, foot + 0.05)
+        patch = view.part(-1, foot - rise, 1, foot + 0.06)
         ridge = foot - rise * (0.4 + 0.7 * noise((9 - seed) * x, 0, 40 + seed, 6))
         patch.fill(ridge - patch.y, gradient(patch.y, {foot - 0.03: crest, foot + 0.02: mist}))
-    view.add(glow(x - _SUN[0], y - _SUN[1], 0.032, 0.3), rgb(2200, 1350, 480))
+    view.add(glow(x - _SUN[0], y - _SUN[1], 0.022, 0.22), rgb(3000, 1900, 750))
 
 
 def _fanlight(patch: Patch) -> None:
@@ -168,7 +168,7 @@ def _fanlight(patch: Patch) -> None:
     kind = np.full(radius.shape, _BLUE, np.uint8)
     kind[radius > 0.173] = _VIOLET
     kind[radius > 0.245] = np.where((turn[radius > 0.245] * 27).astype(int) % 2, _GOLD, _RUBY)
-    for colour, shape in (_RUBY, inner), (_TEAL, outer), (_GOLD, outer + 0.018):
+    for colour, shape in (_RUBY, inner), (_GREEN, outer), (_GOLD, outer + 0.018):
         kind[shape < 0] = colour
     kind[(radius < 0.058) | (inner < -0.014)] = _GOLD
     lead = np.minimum(np.minimum(np.abs(inner), np.abs(outer)), np.abs(outer + 0.018) + 0.0006)
@@ -176,12 +176,12 @@ def _fanlight(patch: Patch) -> None:
     lead = np.minimum(lead, np.abs(inner + 0.014) + 0.0006)
     panes = np.abs(repeated(turn, 1 / 27)) * np.pi * radius + (radius < 0.245)
     lead = np.minimum(lead, np.minimum(panes, _RADIUS - radius))
-    clear = patch.cover(0.0018 - lead) * (1 + 0.9 * noise(45 * x, 45 * y, 32, 3))
+    clear = patch.cover(0.0018 - lead) * np.exp(1.3 * noise(45 * x, 45 * y, 32, 3))
     patch.fill(radius - _RADIUS, _GLASS.T.take(kind, axis=1) * clear + 2)
 
 
-def _through(window: Patch, x: Field, y: Field) -> Field:
-    """The window's light at wall positions, which are black where they miss the picture."""
+def _through(window: Patch, x: Field, y: Field) -> tuple[Field, Field]:
+    """The rows and columns of positions on the wall."""
     rows, columns = window.image.shape[1:]
     row = (y * rows).astype(np.intp).clip(0, rows - 1)
     column = ((x - window.x[0, 0]) * rows + 0.5).astype(np.intp).clip(0, columns - 1)
@@ -200,7 +200,7 @@ def _beams(window: Patch) -> Field:
         total[:, lit] += window.image[:, rows[lit]].take(columns, axis=2) * (1 - fall)
     x, y = window.x, window.y
     rays = np.interp((x + 0.9) / (y + 0.35), np.linspace(0, 4, 160), _ray_strengths())
-    return blurred(total, 1) * (rays.astype(np.float32) * 0.085 / len(falls))
+    return blurred(total, 1) * (rays.astype(np.float32) * 0.14 / len(falls))
 
 
 def _ray_strengths() -> Field:
@@ -218,7 +218,7 @@ def _room(window: Patch) -> Field:
     nearer = (_FLOOR - _EYE) / np.maximum(y - _EYE, _FLOOR - _EYE)
     fall = (1 - nearer) / _APPROACH
     rows, columns = _through(window, x * nearer - _DRIFT * fall, _FLOOR - fall)
-    return room + 0.3 * blurred(window.image[:, rows, columns], 1)
+    return room + 0.36 * blurred(window.image[:, rows, columns], 1)
 
 
 def _masonry(wall: Patch) -> None:
@@ -300,5 +300,5 @@ def _balloon(patch: Patch) -> None:
 def _bird(lift: float, patch: Patch) -> None:
     out = np.abs(patch.x) / 0.008
     wing = -0.004 * lift * out - 0.002 * np.sin(np.pi * out)
-    shape = np.maximum(np.abs(patch.y - wing) - 0.0011 * (1 - 0.8 * out), (out - 1) * 0.008)
-    patch.fill(shape, rgb(45, 36, 42))
+    shape = np.maximum(np.abs(patch.y - wing) - 0.0016 * (1 - 0.7 * out), (out - 1) * 0.008)
+    patch.fill(shape, rgb(22, 18, 22))
