@@ -20,7 +20,6 @@ from duolux.kernels import backends
 Level = Literal["ok", "note", "problem"]
 _DECODERS = ("OpenImageIO", "OpenEXR", "av", "pydicom")
 _ESSENTIAL_BACK_ENDS = ("auto", "cpu", "reference")
-_SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swrast", "software")
 
 
 @dataclass(frozen=True)
@@ -39,12 +38,12 @@ def examine(display: Display | None) -> tuple[list[Finding], list[Monitor]]:
         level: Level = "problem" if name in _ESSENTIAL_BACK_ENDS else "note"
         findings.append(_tried(f"back end {name}", level, _back_end, name))
     findings += [_tried(f"decoder {name}", "problem", _decoder, name) for name in _DECODERS]
-    findings.append(_tried("OpenGL, headless", "note", _headless_gl))
+    findings.append(_tried("OpenGL, headless", "note", lambda: _opengl(headless=True)))
     findings.append(_tried("screen", "problem" if display else "note", _screen))
     if findings[-1].level != "ok":
         return findings, []
     present = monitors()
-    findings.append(_tried("OpenGL, windows", "problem", _window_gl))
+    findings.append(_tried("OpenGL, windows", "problem", lambda: _opengl(headless=False)))
     findings += [*_desktop(), *(_monitor(*each) for each in enumerate(present)), *_rates(present)]
     if display is not None:
         findings.append(_tried(f"heads for {display.name}", "problem", _heads, display, present))
@@ -83,24 +82,12 @@ def _decoder(name: str) -> tuple[str, str]:
     return version(name), ""
 
 
-def _renderer(facts: dict[str, str]) -> tuple[str, str]:
-    slow = any(name in facts["renderer"].lower() for name in _SOFTWARE_RENDERERS)
+def _opengl(*, headless: bool) -> tuple[str, str]:
+    from duolux.kernels.gl.context import Headless, Window
+
     advice = "this draws on the CPU, exactly but slowly; install a GPU's driver for full rate"
-    return "{renderer}, {version}".format(**facts), advice if slow else ""
-
-
-def _headless_gl() -> tuple[str, str]:
-    from duolux.kernels.gl.context import Headless
-
-    with closing(Headless()) as context:
-        return _renderer(context.describe())
-
-
-def _window_gl() -> tuple[str, str]:
-    from duolux.kernels.gl.context import Window
-
-    with closing(Window()) as context:
-        return _renderer(context.describe())
+    with closing(Headless() if headless else Window()) as context:
+        return "{renderer}, {version}".format(**context.describe()), advice * context.is_software
 
 
 def _screen() -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from OpenGL import GL
@@ -36,8 +36,18 @@ def _cleared(target: Target) -> None:
     GL.glClear(GL.GL_COLOR_BUFFER_BIT)
 
 
+class _Term(NamedTuple):
+    grid: Target
+    ratio: float
+    """Its nodes to one of the next finer grid's."""
+    splat: dict[str, float]
+
+
 class LedLight(Owner):
-    """Each Gaussian is splatted on a grid of its own, so a wide one costs no more than a narrow."""
+    """Each Gaussian is splatted on a grid of its own, so a wide one costs no more than a narrow.
+
+    From the coarsest grid on, each is then interpolated into the next.
+    """
 
     def __init__(self, display: Display, leds: Leds) -> None:
         super().__init__()
@@ -49,30 +59,33 @@ class LedLight(Owner):
         self._leds = self.own(ArrayTexture(np.column_stack(placed), lanes=4))
         self.step_px = max(min(leds.psf_sigma_px) // _BILINEAR_NODES, 1)
         sides = (display.front.width, display.front.height)
-        spans = [math.ceil((side - 1) / self.step_px) for side in sides]
-        self._plane = self.own(Target(spans[0] + 1, spans[1] + 1))
-        self._terms = []
-        for sigma_px, weight in zip(leds.psf_sigma_px, leds.psf_weight, strict=True):
+        width, height = (math.ceil((side - 1) / self.step_px) + 1 for side in sides)
+        self._plane = self.own(Target(width, height))
+        self._terms: list[_Term] = []
+        finer_step_px, first_px = self.step_px, 0.0
+        for sigma_px, weight in sorted(zip(leds.psf_sigma_px, leds.psf_weight, strict=True)):
             step_px = max(sigma_px / _CUBIC_NODES, 1)
-            width, height = (math.ceil(span * self.step_px / step_px) + 4 for span in spans)
-            self._terms.append((self.own(Target(width, height)), sigma_px, step_px, weight))
+            ratio, first_px = finer_step_px / step_px, first_px - step_px
+            # A cubic needs one node before the finer grid, and two after it.
+            width, height = (math.ceil((nodes - 1) * ratio) + 4 for nodes in (width, height))
+            splat = {
+                "sigma_px": sigma_px,
+                "weight": weight,
+                "step_px": step_px,
+                "first_px": first_px,
+            }
+            self._terms.append(_Term(self.own(Target(width, height)), ratio, splat))
+            finer_step_px = step_px
 
     def draw(self, codes: ArrayTexture, viewer_mm: Viewer | None) -> Target:
-        _cleared(self._plane)
-        with _adding():
-            for grid, sigma_px, step_px, weight in self._terms:
-                _cleared(grid)
-                self._splat.draw(
-                    self._count,
-                    codes=codes,
-                    levels=self._levels,
-                    leds=self._leds,
-                    sigma_px=sigma_px,
-                    step_px=step_px,
-                    nodes=grid.size,
-                )
-                self._plane.bind()
-                self._upsample.draw(coarse=grid, ratio=self.step_px / step_px, weight=weight)
+        grids = [self._plane, *(term.grid for term in self._terms)]
+        _cleared(grids[-1])
+        for term, finer in zip(self._terms[::-1], grids[-2::-1], strict=True):
+            with _adding():
+                leds = {"codes": codes, "levels": self._levels, "leds": self._leds}
+                self._splat.draw(self._count, nodes=term.grid.size, **leds, **term.splat)
+            finer.bind()
+            self._upsample.draw(coarse=term.grid, ratio=term.ratio)
         return self._plane
 
 

@@ -20,7 +20,7 @@ Shapes = NDArray[np.float32]
 _BEFORE = {"left": 0, "centre": 0.5, "right": 1}
 LESS, MORE = "\u2039", "\u203a"
 # Pillow's own face has little beyond ASCII, and these stand in when it is all that there is.
-_PLAIN = str.maketrans({"²": "2", "·": "-", "–": "-", "°": "", "…": "...", LESS: "<", MORE: ">"})
+_PLAIN = str.maketrans(f"²·–×…{LESS}{MORE}", "2--x~<>", "°")
 
 
 class Box(NamedTuple):
@@ -84,11 +84,9 @@ class Canvas(Owner):
         self._shapes, self._atlas = self.own(ArrayTexture(lanes=4)), self.own(ArrayTexture())
         self._coverage = np.zeros(1, np.uint8)
         self._gathered: list[Shapes] = []
+        self._finished: Shapes = np.zeros((0, 12), np.float32)
         self._glyph = cache(self._rasterise)
         self._line = lru_cache(maxsize=1024)(self._typeset)
-
-    def clear(self) -> None:
-        self._gathered = []
 
     def box(self, box: Box, colour: Colour, radius: float = 0) -> None:
         x, y, right, bottom = (round(at * self.scale) for at in (*box[:2], box.right, box.bottom))
@@ -136,12 +134,17 @@ class Canvas(Owner):
                 lines[-1] = longer
         return [self.fitted(line, style, width) for line in lines]
 
+    def finish(self) -> bool:
+        """Take what has been gathered as the thing to draw, and say whether that has changed."""
+        shapes = np.concatenate([np.zeros((0, 12), np.float32), *self._gathered])
+        self._gathered = []
+        changed = not np.array_equal(shapes, self._finished)
+        self._finished = shapes if changed else self._finished
+        return changed
+
     def draw(self, window_px: tuple[int, int]) -> None:
-        if not self._gathered:
+        if not len(shapes := self._finished):
             return
-        if len(self._gathered) > 1:
-            self._gathered = [np.concatenate(self._gathered)]
-        (shapes,) = self._gathered
         self._shapes.load(shapes)
         self._atlas.load(self._coverage)
         GL.glViewport(0, 0, *window_px)

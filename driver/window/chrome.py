@@ -7,12 +7,13 @@ from duolux.driver.window import theme
 from duolux.driver.window.canvas import Box, Canvas
 from duolux.driver.window.inputs import HELP, Hotspot
 from duolux.driver.window.layout import Layout
-from duolux.driver.window.look import Framing, Look, View
+from duolux.driver.window.look import Framing, View
 from duolux.driver.window.meters import draw_graphs, draw_legend
 from duolux.driver.window.session import Notice, Session
 from duolux.driver.window.sidebar import Reading, Sidebar
 from duolux.driver.window.theme import MARGIN, ROW
 
+STARTING = "Starting. The first run compiles kernels, which takes a while."
 _TABS = ("Emitted", "Target", "Wipe", "Backlight", "Front panel", "LCD", "Luminance", "Error")
 _HELP_COLUMN, _HELP_KEYS, _HELP_PADDING = 370, 112, 32
 
@@ -34,9 +35,11 @@ def draw_chrome(
         _draw_panels(canvas, layout)
         sidebar = Sidebar(canvas, session)
         sidebar.draw(layout.sidebar, reading)
-        hotspots = _draw_bar(canvas, layout.bar, look) + sidebar.hotspots
+        hotspots = _draw_bar(canvas, layout.bar, session) + sidebar.hotspots
         draw_legend(canvas, layout.legend, look, luminance, framing.zoom)
         draw_graphs(canvas, layout.graphs, session)
+    if session.status and not session.status["frames"]:
+        draw_caption(canvas, layout.stage, STARTING)
     if notice := session.notice:
         _draw_notice(canvas, layout.stage, notice)
     if look.help:
@@ -60,7 +63,9 @@ def _draw_panels(canvas: Canvas, layout: Layout) -> None:
     canvas.box(layout.sidebar._replace(width=1), theme.RULE)
 
 
-def _draw_bar(canvas: Canvas, bar: Box, look: Look) -> list[Hotspot]:
+def _draw_bar(canvas: Canvas, bar: Box, session: Session) -> list[Hotspot]:
+    look = session.look
+
     def choose(view: View, *_: float) -> None:
         look.view = view
 
@@ -75,17 +80,29 @@ def _draw_bar(canvas: Canvas, bar: Box, look: Look) -> list[Hotspot]:
         tab = _draw_tab(canvas, x, y, str(view + 1), title, chosen=view is look.view)
         hotspots.append(Hotspot(tab, partial(choose, view)))
         x = tab.right + 2
-    tab = _draw_tab(canvas, bar.right - 74, y, "H", "Help", chosen=look.help)
-    return [*hotspots, Hotspot(tab, ask_for_help)]
+    right = bar.right - 6
+    for key, title, press in (
+        ("H", "Help", ask_for_help),
+        ("N", "Step", lambda *_: session.send("step")),
+        ("Space", "Resume" if session.paused else "Pause", lambda *_: session.toggle_pause()),
+    ):
+        right -= _tab_width(canvas, key, title) + 2
+        if right >= x:
+            hotspots.append(Hotspot(_draw_tab(canvas, right, y, key, title, chosen=False), press))
+    return hotspots
+
+
+def _tab_width(canvas: Canvas, key: str, title: str) -> float:
+    return canvas.width(key, theme.SMALL) + canvas.width(title, theme.BODY) + 30
 
 
 def _draw_tab(canvas: Canvas, x: float, y: float, key: str, title: str, *, chosen: bool) -> Box:
-    tab = Box(x, y - 14, canvas.width(title, theme.BODY) + 37, 28)
+    tab = Box(x, y - 14, _tab_width(canvas, key, title), 28)
     if chosen:
         canvas.box(tab, theme.RAISED, 6)
-    digit = theme.SMALL._replace(colour=theme.ACCENT if chosen else theme.FAINT)
-    canvas.text(x + 14, y, key, digit, "centre")
-    canvas.text(x + 25, y, title, theme.BODY if chosen else theme.LABEL)
+    style = theme.SMALL._replace(colour=theme.ACCENT if chosen else theme.FAINT)
+    x += 11 + canvas.text(x + 11, y + 0.5, key, style) + 7
+    canvas.text(x, y, title, theme.BODY if chosen else theme.LABEL)
     return tab
 
 

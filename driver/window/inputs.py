@@ -11,14 +11,14 @@ Point = tuple[float, float]
 _EXPOSURE_STEP = 0.5
 _ZOOM_STEP = 2**0.25
 _DISTANCE_LIMITS_MM = (100, 10_000)
-_REPEATING = {"up", "down", "left", "right", "e", "g", "+", "=", "-", "."}
+_REPEATING = {"up", "down", "left", "right", "e", "g", "+", "=", "-", "n"}
 
 HELP = {
     "Look": (
         ("1 – 8", "Choose a view"),
         ("E / Shift E", "Brighter, darker; or Ctrl and scroll"),
         ("L", "Linear light, or soft highlights"),
-        ("Scroll / + -", "Zoom"),
+        ("Scroll", "Zoom; or + and -"),
         ("Drag", "Pan, or move the wipe"),
         ("F / Z", "Fit the panel, or pixel for pixel"),
         ("R", "Reset the look"),
@@ -31,7 +31,7 @@ HELP = {
     ),
     "Drive": (
         ("Space", "Pause or resume"),
-        (".", "Step one frame"),
+        ("N", "Step one frame"),
         ("D / M / T", "Next display, method or tone"),
         ("Up / Down", "Select a setting"),
         ("Left / Right", "Change it"),
@@ -102,7 +102,7 @@ class Inputs:
         match name:
             case "space":
                 session.toggle_pause()
-            case ".":
+            case "n":
                 session.send("step")
             case "d" | "m" | "t":
                 session.turn({"d": "display", "m": "method", "t": "tone"}[name], direction)

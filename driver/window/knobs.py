@@ -33,7 +33,7 @@ class Knob:
     @property
     def label(self) -> str:
         _, nested, key = self.name.partition(".")
-        return key.replace("_", " ") if nested else self.name.capitalize()
+        return key if nested else self.name.capitalize()
 
     @property
     def text(self) -> str:
@@ -44,16 +44,14 @@ class Knob:
         return "auto" if self.value is None else PurePath(str(self.value)).name
 
 
-def knobs_of(status: Mapping[str, Any], display: Display, profiles: Sequence[str]) -> list[Knob]:
-    """`profiles` are the files that have been used, which join the built-in displays."""
-    if not status:
-        return []
+def knobs_of(chosen: Mapping[str, str], display: Display, profiles: Sequence[str]) -> list[Knob]:
+    """For a chosen display, method and tone. `profiles` join the built-in displays."""
     displays = list(dict.fromkeys([*built_in_names(), *profiles]))
     hint = display.description or f"a {display.kind} display"
     return [
-        _among("display", status["settings"]["display"], displays, hint),
-        *_method_knobs(display, status["method"]),
-        *_tone_knobs(status["tone"]),
+        _among("display", chosen["display"], displays, hint),
+        *_method_knobs(display, chosen["method"]),
+        *_tone_knobs(chosen["tone"]),
     ]
 
 

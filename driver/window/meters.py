@@ -32,7 +32,7 @@ def draw_legend(canvas: Canvas, area: Box, look: Look, luminance: Range, zoom: f
     scale = look.scale(luminance)
     facts = [f"Zoom {100 * zoom:.0f}%"]
     if isinstance(scale, Curve):
-        facts.append(f"{look.exposure_stops:+.1f} EV")
+        facts.append(f"{look.exposure_stops:+.1f} EV" if look.exposure_stops else "0 EV")
         facts.append("linear" if look.linear or look.view is View.FRONT else "soft highlights")
     canvas.text(area.x + MARGIN, area.y + 21, _SUMMARIES[look.view], theme.BODY)
     canvas.text(area.x + MARGIN, area.y + 41, "  ·  ".join(facts), theme.SMALL)
@@ -74,12 +74,10 @@ def _decade_ticks(scale: FalseColour) -> Ticks:
 
 
 def _error_ticks() -> Ticks:
-    inner = [
-        (0.5 + stops / ERROR_STOPS / 2, str(abs(stops)))
-        for stops in range(1 - ERROR_STOPS, ERROR_STOPS)
-    ]
-    ends = [(0.0, f"{ERROR_STOPS} too bright: leak"), (1.0, f"clip: too dark {ERROR_STOPS}")]
-    return [*ends, (0.5, "exact"), *inner]
+    """Signed as the probe is: too much light is positive."""
+    ends = [(0.0, f"+{ERROR_STOPS} leak"), (1.0, f"clip -{ERROR_STOPS}"), (0.5, "exact")]
+    between = range(1 - ERROR_STOPS, ERROR_STOPS)
+    return ends + [(0.5 - stops / ERROR_STOPS / 2, f"{stops:+}") for stops in between]
 
 
 def _draw_ticks(canvas: Canvas, bar: Box, ticks: Ticks) -> None:

@@ -37,7 +37,7 @@ class Optics(Owner):
             for name in ("heat", "diverging")
         }
         self._probe = self.own(Program("cover.vert", "window/probe.frag"))
-        self._views: dict[View, Program] = {}
+        self._views: dict[tuple[View, bool], Program] = {}
         self._glare: Glare | None = None
         self._lit_for: object = None
 
@@ -61,7 +61,7 @@ class Optics(Owner):
         region.close()
         return readings
 
-    def draw(self, look: Look, framing: Framing, window_height: int) -> None:
+    def draw(self, look: Look, framing: Framing, window_height: int, draft: bool = False) -> None:
         """Into the framebuffer that is bound."""
         whole = framing.visible
         parts = {look.view: whole}
@@ -77,7 +77,7 @@ class Optics(Owner):
             if view in (View.TARGET, View.LCD, View.ERROR) and self._target is not None:
                 self._wanted.load(self._target)
             GL.glViewport(*map(round, (box.x, window_height - box.bottom, box.width, box.height)))
-            self._view(view).draw(
+            self._view(view, draft).draw(
                 origin_px=(framing.panel.x, window_height - framing.panel.y),
                 zoom=framing.zoom,
                 to_srgb=np.eye(3) if view is View.FRONT else self._to_srgb,
@@ -89,11 +89,12 @@ class Optics(Owner):
                 **self._light(),
             )
 
-    def _view(self, view: View) -> Program:
-        if view not in self._views:
-            program = Program("cover.vert", "window/view.frag", defines={"VIEW": view.value})
-            self._views[view] = self.own(program)
-        return self._views[view]
+    def _view(self, view: View, draft: bool) -> Program:
+        if (view, draft) not in self._views:
+            defines = {"VIEW": view.value, "DRAFT": int(draft)}
+            program = Program("cover.vert", "window/view.frag", defines=defines)
+            self._views[view, draft] = self.own(program)
+        return self._views[view, draft]
 
     def _colouring(self, scale: Curve | FalseColour) -> dict[str, Any]:
         if isinstance(scale, Curve):

@@ -13,11 +13,12 @@ from duolux.driver.outputs.output import Controls, Output, Shown
 from duolux.driver.screens import OnScreen, key_name
 from duolux.driver.window import theme
 from duolux.driver.window.canvas import Box, Canvas
-from duolux.driver.window.chrome import draw_caption, draw_chrome
+from duolux.driver.window.chrome import STARTING, draw_caption, draw_chrome
 from duolux.driver.window.inputs import Inputs
 from duolux.driver.window.layout import SIZE, SMALLEST, Layout, lay_out
 from duolux.driver.window.look import Framing, Look
 from duolux.driver.window.optics import Optics
+from duolux.driver.window.picture import Picture
 from duolux.driver.window.screenshots import Screenshots
 from duolux.driver.window.session import Session
 from duolux.driver.window.sidebar import Reading
@@ -54,20 +55,18 @@ class EmulatorWindow(OnScreen):
         except BaseException:
             self._window.close()
             raise
+        self._picture = Picture(drafts=self._window.is_software)
         self._attach_callbacks()
         glfw.show_window(self._window.handle)
         self._size = self._window.size
+        self._greet()
 
     def draw(self, shown: Shown) -> None:
         glfw.poll_events()
-        fresh = self._shown is None or shown.drive is not self._shown.drive
-        self._shown = shown
-        self.session.follow(new_frame=fresh)
-        new_chrome = self._stale or time.monotonic() > self._chrome_at_s
-        self._size = self._window.size
-        hidden = 0 in self._size or glfw.get_window_attrib(self._window.handle, glfw.ICONIFIED)
-        if (fresh or new_chrome) and not hidden:
-            self._render(shown, new_chrome=new_chrome)
+        self._shown, self._size = shown, self._window.size
+        self.session.follow()
+        if 0 not in self._size:
+            self._render(shown)
 
     def flip(self) -> None:
         if self._drawn:
@@ -94,7 +93,7 @@ class EmulatorWindow(OnScreen):
 
     def close(self) -> None:
         self._window.make_current()
-        for part in (self._screenshots, self._optics, self._canvas, self._window):
+        for part in (self._screenshots, self._picture, self._optics, self._canvas, self._window):
             part.close()
 
     def framing(self) -> Framing:
@@ -105,6 +104,17 @@ class EmulatorWindow(OnScreen):
             return Framing(replace(self._look(), zoom=1), stage, (front.width, front.height))
         return framing
 
+    def _greet(self) -> None:
+        """Something to see until the first frame."""
+        glfw.poll_events()
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, 0)
+        window, self._canvas.scale = self._layout().window, self._scale
+        self._canvas.box(window, theme.STAGE)
+        draw_caption(self._canvas, window, STARTING)
+        self._canvas.finish()
+        self._canvas.draw(self._size)
+        glfw.swap_buffers(self._window.handle)
+
     def _look(self) -> Look:
         return Look(panels=False) if self.listening else self.session.look
 
@@ -112,27 +122,28 @@ class EmulatorWindow(OnScreen):
         width, height = (side / self._scale for side in self._size)
         return lay_out(width, height, panels=self._look().panels, caption=self.listening)
 
-    def _render(self, shown: Shown, *, new_chrome: bool) -> None:
+    def _render(self, shown: Shown) -> None:
         look, framing = self._look(), self.framing()
         self._window.make_current()
-        self._optics.load(shown, look.viewer_mm, look.glare)
-        if new_chrome:
-            self._set_chrome(shown, framing)
-        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, 0)
-        GL.glClearColor(*theme.STAGE)
-        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
-        self._optics.draw(look, framing, self._size[1])
+        final = self._inputs.wants_screenshot or self.listening
+        changed = self._picture.update(self._optics, shown, look, framing, self._size, final=final)
+        changed |= self._stale
+        if self._stale or time.monotonic() > self._chrome_at_s:
+            self._set_chrome(framing)
+            changed |= self._canvas.finish()
+        if not changed:
+            return
+        self._picture.show()
         self._canvas.draw(self._size)
         if self._inputs.wants_screenshot:
             self._inputs.wants_screenshot = False
             self._screenshots.take(*self._size)
         self._drawn = True
 
-    def _set_chrome(self, shown: Shown, framing: Framing) -> None:
+    def _set_chrome(self, framing: Framing) -> None:
         canvas, layout, scale = self._canvas, self._layout(), self._scale
         self._stale, self._chrome_at_s = False, time.monotonic() + _CHROME_EVERY_S
         canvas.scale = scale
-        canvas.clear()
         if self.listening:
             draw_caption(canvas, layout.legend, self.caption)
             return

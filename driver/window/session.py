@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 from duolux.calibration.profile import Display
 from duolux.calibration.profile_file import built_in_names
 from duolux.driver.outputs.output import Controls
+from duolux.driver.service.config import with_option
 from duolux.driver.window.knobs import Knob, knobs_of
 from duolux.driver.window.look import Look, clamped
 
-HISTORY = 240
+HISTORY = 120
 _NOTICE_S, _ALARM_S = 3.0, 8.0
+_CATCH_UP_S = 0.3
 _GLARE_STEP, _MAX_GLARE = 0.01, 0.5
 
 
@@ -34,20 +36,26 @@ class Session:
         """The name of the knob that the arrow keys turn."""
         self._notice: Notice | None = None
         self._profiles: list[str] = []
-        self._errors = 0
+        self._chosen: dict[str, str] = {}
+        self._settled_at_s = 0.0
+        self._errors = self._frames = 0
 
-    def follow(self, *, new_frame: bool) -> None:
+    def follow(self) -> None:
         """Read the loop's status."""
         status = self.status = self._controls.status() if self._controls else {}
         if not status:
             return
-        if new_frame and status["frame_ms"] is not None:
+        if status["frames"] != self._frames:
+            self._frames = status["frames"]
             self.frame_ms.append(status["frame_ms"])
             self.power_w.append(status["power_w"] or 0.0)
         if status["errors"] != self._errors and status["error"]:
             self.tell(status["error"], alarming=True)
         self._errors = status["errors"]
         profile = status["settings"]["display"]
+        # Until the loop has caught up, the knobs show what was asked for, and step on from there.
+        if not self._chosen or (not status["busy"] and time.monotonic() > self._settled_at_s):
+            self._chosen = {"display": profile, "method": status["method"], "tone": status["tone"]}
         if profile not in self._profiles and profile not in built_in_names():
             self._profiles.append(profile)
 
@@ -70,8 +78,12 @@ class Session:
         if self._controls is not None:
             self._controls.send(command, **arguments)
 
+    @property
+    def paused(self) -> bool:
+        return self.status.get("state") in ("paused", "blanked")
+
     def toggle_pause(self) -> None:
-        self.send("resume" if self.status.get("state") in ("paused", "blanked") else "pause")
+        self.send("resume" if self.paused else "pause")
 
     def drop(self, paths: Sequence[str]) -> None:
         """A profile becomes the display, and the first other file becomes the source."""
@@ -87,7 +99,7 @@ class Session:
 
     @property
     def knobs(self) -> list[Knob]:
-        return knobs_of(self.status, self.display, self._profiles)
+        return knobs_of(self._chosen, self.display, self._profiles) if self._chosen else []
 
     def select(self, direction: int) -> None:
         if names := [knob.name for knob in self.knobs]:
@@ -101,6 +113,9 @@ class Session:
             value = {-1: knob.lower, 0: knob.value, 1: knob.higher}[direction]
             if knob.name == name and value != knob.value:
                 self.send("set", name=name, value=value)
+                setting, _, key = name.partition(".")
+                text = with_option(self._chosen[setting], key, value) if key else str(value)
+                self._chosen[setting], self._settled_at_s = text, time.monotonic() + _CATCH_UP_S
 
     def restore_default(self) -> None:
         self.send("set", name=self.selected, value="default")

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import PurePath
 from typing import NamedTuple
 
+from duolux.calibration.limits import luminance_range
+from duolux.calibration.profile import Leds
 from duolux.driver.window import theme
 from duolux.driver.window.canvas import LESS, MORE, Box, Canvas
 from duolux.driver.window.inputs import Hotspot
@@ -15,6 +17,7 @@ from duolux.driver.window.session import Session
 from duolux.driver.window.theme import MARGIN, ROW, figure
 
 _SOURCE, _VIEWER, _PROBE, _HINT = 108, 124, 187, 58
+_HEADING, _DISPLAY = 34, 142
 _PAD, _VALUE_WIDTH, _ARROW_WIDTH = 72, 104, 20
 
 
@@ -36,9 +39,13 @@ class Sidebar:
 
     def draw(self, area: Box, reading: Reading | None) -> None:
         viewer = _VIEWER if self._session.display.back else 0
+        spare = area.height - _SOURCE - viewer - _PROBE
+        needed = _HEADING + len(self._session.knobs) * ROW + _HINT
+        facts = _DISPLAY if spare - needed >= _DISPLAY else 0
         sections: list[tuple[str, float, Callable[[Box], None]]] = [
             ("SOURCE", _SOURCE, self._source),
-            ("SETTINGS", area.height - _SOURCE - viewer - _PROBE, self._settings),
+            ("SETTINGS", spare - facts, self._settings),
+            ("DISPLAY", facts, self._display),
             ("VIEWER", viewer, self._viewer),
             ("PROBE", _PROBE, partial(self._probe, reading)),
         ]
@@ -47,7 +54,7 @@ class Sidebar:
             if height > 0:
                 self._canvas.box(Box(area.x, y, area.width, y > area.y), theme.RULE)
                 self._canvas.text(area.x + MARGIN, y + 21, title, theme.HEADING)
-                draw(Box(area.x + MARGIN, y + 34, area.width - 2 * MARGIN, height - 34))
+                draw(Box(area.x + MARGIN, y + _HEADING, area.width - 2 * MARGIN, height - _HEADING))
                 y += height
 
     def _source(self, area: Box) -> None:
@@ -79,7 +86,9 @@ class Sidebar:
             self._canvas.text(area.right, area.y - 13, place, theme.SMALL, "right")
         if knobs and explained:
             hint = knobs[at].hint
-            self._paragraph(area, area.bottom - 38, hint[:1].upper() + hint[1:])
+            self._paragraph(
+                area, area.y + min(room, len(knobs)) * ROW + 18, hint[:1].upper() + hint[1:]
+            )
 
     def _knob(self, row: Box, knob: Knob, selected: bool) -> None:
         canvas, y, nested = self._canvas, row.centre[1], "." in knob.name
@@ -94,9 +103,21 @@ class Sidebar:
         canvas.text(lower.right + _VALUE_WIDTH / 2, y, value, style, "centre")
         arrows = theme.Style(theme.ACCENT if selected else theme.FAINT, 18)
         for box, direction, arrow in ((row, 0, ""), (lower, -1, LESS), (higher, 1, MORE)):
-            canvas.text(box.centre[0], y - 2, arrow, arrows, "centre")
+            canvas.text(box.centre[0], y - 1, arrow, arrows, "centre")
             turn = partial(self._session.turn, knob.name, direction)
             self.hotspots.append(Hotspot(box, partial(_ignoring_position, turn)))
+
+    def _display(self, area: Box) -> None:
+        display = self._session.display
+        front, rear, (black, peak) = display.front, display.rear, luminance_range(display)
+        behind = f"{rear.count} LEDs" if isinstance(rear, Leds) else f"{rear.width} × {rear.height}"
+        facts = {
+            "Front": f"{front.width} × {front.height}, {front.bits} bits",
+            "Projector" if display.projector else "Back": f"{behind}, {rear.bits} bits",
+            "Range": f"{figure(black, 2)} to {figure(peak)} cd/m²",
+            "Back end": self._session.status.get("backend", "none"),
+        }
+        self._facts(area._replace(y=area.y + 13), facts)
 
     def _viewer(self, area: Box) -> None:
         canvas, look = self._canvas, self._session.look

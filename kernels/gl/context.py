@@ -23,6 +23,7 @@ DRAWING: Version = (3, 3)
 COMPUTE: Version = (4, 3)
 _EGL_PLATFORM_DEVICE, _EGL_PLATFORM_SURFACELESS = 0x313F, 0x31DD
 _MAX_DEVICES = 16
+_SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swrast", "software")
 _thread = threading.local()
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,11 @@ class Context(ABC):
         self.make_current()
         names = {"renderer": GL.GL_RENDERER, "version": GL.GL_VERSION}
         return {key: GL.glGetString(name).decode() for key, name in names.items()}
+
+    @property
+    def is_software(self) -> bool:
+        renderer = self.describe()["renderer"].lower()
+        return any(name in renderer for name in _SOFTWARE_RENDERERS)
 
     def _begin(self) -> None:
         self.make_current()

@@ -13,7 +13,8 @@ uniform samplerBuffer wanted;
 uniform bool has_target;
 
 vec3 transmittance(ivec2 pixel) {
-    ivec3 at = codes_at(front, panel_px.x, pixel) + ivec3(0, 1, 2) * (textureSize(transmittances) / 3);
+    int codes = textureSize(transmittances) / 3;
+    ivec3 at = codes_at(front, panel_px.x, pixel) + ivec3(0, 1, 2) * codes;
     vec3 passed = vec3(
         texelFetch(transmittances, at.r).r,
         texelFetch(transmittances, at.g).r,

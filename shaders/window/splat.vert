@@ -5,7 +5,9 @@ uniform usamplerBuffer codes;
 uniform samplerBuffer levels;  // By code.
 uniform samplerBuffer leds;    // x and y in panel pixels, and cd/m2 at full drive.
 uniform float sigma_px;
-uniform float step_px;         // Node i lies at (i - 1) * step_px.
+uniform float weight;
+uniform float first_px;        // Node i lies at first_px + i * step_px, across and down.
+uniform float step_px;
 uniform vec2 nodes;
 
 flat out vec2 centre;
@@ -15,8 +17,8 @@ const float REACH_SIGMAS = 5.0;
 
 void main() {
     vec4 led = texelFetch(leds, gl_InstanceID);
-    strength = led.z * texelFetch(levels, int(texelFetch(codes, gl_InstanceID).r)).r;
-    centre = led.xy / step_px + 1.5;
+    strength = weight * led.z * texelFetch(levels, int(texelFetch(codes, gl_InstanceID).r)).r;
+    centre = (led.xy - first_px) / step_px + 0.5;
     float reach = strength > 0.0 ? REACH_SIGMAS * sigma_px / step_px : 0.0;
     vec2 corner = 2.0 * vec2(gl_VertexID & 1, gl_VertexID >> 1) - 1.0;
     gl_Position = vec4(2.0 * (centre + reach * corner) / nodes - 1.0, 0.0, 1.0);

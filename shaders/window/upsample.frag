@@ -1,9 +1,8 @@
 #version 330 core
-// One Gaussian's coarse grid on the backlight's finer one, by Lagrange interpolation.
+// A coarse grid on a finer one that starts at its second node, by Lagrange interpolation.
 
 uniform sampler2D coarse;
 uniform float ratio;  // Coarse nodes to a fine one.
-uniform float weight;
 
 out vec4 light;
 
@@ -20,5 +19,5 @@ void main() {
     for (int y = 0; y < 4; y++)
         for (int x = 0; x < 4; x++)
             sum += down[y] * across[x] * texelFetch(coarse, first + ivec2(x, y), 0).r;
-    light = vec4(weight * max(sum, 0.0));
+    light = vec4(max(sum, 0.0));
 }

@@ -77,12 +77,17 @@ vec3 exposed(vec3 light) {
     vec3 linear = max(to_srgb * light / white, 0.0);
     float top = max(brightest(linear), 1e-12);
     linear *= min(top * (1.0 + knee) / (top + knee), 1.0) / top;
-    return mix(12.92 * linear, 1.055 * pow(linear, vec3(1.0 / 2.4)) - 0.055, step(0.0031308, linear));
+    vec3 curved = 1.055 * pow(linear, vec3(1.0 / 2.4)) - 0.055;
+    return mix(12.92 * linear, curved, step(0.0031308, linear));
 }
 
 void main() {
     vec2 centre = (gl_FragCoord.xy - origin_px) * vec2(1.0, -1.0);
+#if DRAFT
+    vec3 mean = quantity(min(ivec2(centre / zoom), panel_px - 1));
+#else
     vec3 mean = average((centre - 0.5) / zoom, (centre + 0.5) / zoom);
+#endif
 #if VIEW == ERROR
     colour = vec4(mean, 1.0);
 #elif VIEW == LUMINANCE

@@ -48,6 +48,27 @@ class Image(ctypes.Structure):
     )
 
 
+class Cursor(ctypes.Structure):
+    """The start of XFixesCursorImage."""
+
+    _fields_ = (
+        *((name, ctypes.c_ushort) for name in ("x", "y", "width", "height", "x_hot", "y_hot")),
+        ("serial", ctypes.c_ulong),
+        ("pixels", ctypes.POINTER(ctypes.c_ulong)),
+    )
+
+
+@contextmanager
+def _connected():
+    xlib = ctypes.CDLL("libX11.so.6")
+    xlib.XOpenDisplay.restype = ctypes.c_void_p
+    connection = ctypes.c_void_p(xlib.XOpenDisplay(None))
+    try:
+        yield xlib, connection
+    finally:
+        xlib.XCloseDisplay(connection)
+
+
 def until(condition, seconds=60):
     """The first true value of `condition`. The limit is there only to end a failing test."""
     deadline = time.monotonic() + seconds
@@ -90,19 +111,23 @@ class Desktop:
 
     def grab(self, x, y, width, height):
         """(height, width, 3) codes from the server's own memory, by XGetImage."""
-        xlib = ctypes.CDLL("libX11.so.6")
-        xlib.XOpenDisplay.restype = ctypes.c_void_p
-        xlib.XDefaultRootWindow.restype = ctypes.c_ulong
-        xlib.XGetImage.restype = ctypes.POINTER(Image)
-        connection = ctypes.c_void_p(xlib.XOpenDisplay(None))
-        root = ctypes.c_ulong(xlib.XDefaultRootWindow(connection))
-        image = xlib.XGetImage(connection, root, x, y, width, height, ctypes.c_ulong(-1), 2)
-        words = np.ctypeslib.as_array(image[0].data, (height, image[0].bytes_per_line // 4))
-        bits = self.depth // 3
-        codes = np.dstack([words[:, :width] >> (bits * k) & (1 << bits) - 1 for k in (2, 1, 0)])
-        xlib.XDestroyImage(image)
-        xlib.XCloseDisplay(connection)
-        return codes
+        with _connected() as (xlib, connection):
+            xlib.XDefaultRootWindow.restype = ctypes.c_ulong
+            xlib.XGetImage.restype = ctypes.POINTER(Image)
+            root = ctypes.c_ulong(xlib.XDefaultRootWindow(connection))
+            image = xlib.XGetImage(connection, root, x, y, width, height, ctypes.c_ulong(-1), 2)
+            rows = np.ctypeslib.as_array(image[0].data, (height, image[0].bytes_per_line // 4))
+            words, bits = rows[:, :width].copy(), self.depth // 3
+            xlib.XDestroyImage(image)
+        return np.dstack([words >> (bits * k) & (1 << bits) - 1 for k in (2, 1, 0)])
+
+    def shows_cursor(self):
+        """Screenshots leave the cursor out, so ask for its image."""
+        with _connected() as (_, connection):
+            fetch = ctypes.CDLL("libXfixes.so.3").XFixesGetCursorImage
+            fetch.restype = ctypes.POINTER(Cursor)
+            cursor = fetch(connection)[0]
+            return any(cursor.pixels[: cursor.width * cursor.height])
 
     def window(self, title):
         """The x, y, width and height of the visible window whose title matches."""
@@ -136,7 +161,7 @@ def desktop(*sizes, depth=24, managed=True):
         direct = Path("/usr/lib/xorg/Xorg")
         command = [direct if direct.exists() else tool("Xorg"), "-displayfd", str(writing)]
         command += ["-config", "xorg.conf", "-logfile", folder / "log", "-nolisten", "tcp"]
-        command += ["-noreset", "-novtswitch", "-sharevts"]
+        command += ["-noreset", "-retro", "-novtswitch", "-sharevts"]
         stack.enter_context(_running(command, pass_fds=[writing], cwd=folder))
         os.close(writing)
         with os.fdopen(reading) as pipe:

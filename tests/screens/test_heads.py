@@ -251,6 +251,14 @@ def test_a_bad_choice_of_monitors_is_explained(bits, opened, where, message):
         opened(where, dual(bits))
 
 
+def test_a_head_has_no_cursor(screen, bits, opened):
+    opened("heads:DUMMY0", small_led({"front.bits": bits}))
+    screen.xdotool("mousemove", WIDTH + 50, 50)
+    until(screen.shows_cursor, 10)
+    screen.xdotool("mousemove", 50, 50)
+    until(lambda: not screen.shows_cursor(), 10)
+
+
 def test_cloned_monitors_are_refused(screen, bits, opened):
     screen.plug(1, SIZE, (0, 0))
     with pytest.raises(DuoluxError, match="--right-of DUMMY0"):

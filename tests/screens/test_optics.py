@@ -221,7 +221,9 @@ def test_every_drawing_shader_is_valid_glsl_330():
     assert paths
     for path in paths:
         for view in View if path.name == "view.frag" else [View.EMITTED]:
-            source, _ = load_source(str(path.relative_to(ROOT / "shaders")), {"VIEW": view.value})
+            source, _ = load_source(
+                str(path.relative_to(ROOT / "shaders")), {"VIEW": view.value, "DRAFT": view % 2}
+            )
             assert source.startswith("#version 330 core")
             command = [tool("glslangValidator"), "--stdin", "-S", path.suffix[1:]]
             result = subprocess.run(command, input=source, text=True, capture_output=True)

@@ -33,6 +33,8 @@ class Heads(OnScreen):
         self._flipped = False
         try:
             self.retarget(display)
+            self._draw(self._black)
+            self.flip()
         except BaseException:
             self.close()
             raise

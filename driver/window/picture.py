@@ -1,0 +1,77 @@
+"""The picture on the stage, kept so that new figures and a moving cursor need not redraw it."""
+
+import time
+from dataclasses import replace
+
+from OpenGL import GL
+
+from duolux.driver.outputs.output import Shown
+from duolux.driver.window import theme
+from duolux.driver.window.look import Framing, Look
+from duolux.driver.window.optics import Optics
+from duolux.kernels.gl.textures import Target
+
+_SETTLING_S = 0.6
+
+
+class Picture:
+    """With `drafts`, a changing picture samples the panel, and is averaged once it holds still.
+
+    That is for OpenGL on a CPU, where averaging takes most of a frame's time.
+    """
+
+    def __init__(self, *, drafts: bool) -> None:
+        self._drafts = drafts
+        self._image: Target | None = None
+        self._of: object = None
+        self._refine_at_s: float | None = None
+
+    def update(
+        self,
+        optics: Optics,
+        shown: Shown,
+        look: Look,
+        framing: Framing,
+        size: tuple[int, int],
+        *,
+        final: bool,
+    ) -> bool:
+        """Say whether it was redrawn. A `final` picture is never a draft."""
+        subject = (
+            optics,
+            shown.drive,
+            replace(look, help=False),
+            framing.panel,
+            framing.stage,
+            size,
+        )
+        changed = subject != self._of
+        unrefined = self._refine_at_s is not None and (
+            final or time.monotonic() > self._refine_at_s
+        )
+        if not (changed or unrefined):
+            return False
+        if self._image is None or self._image.size != size:
+            self.close()
+            self._image = Target(*size, 4)
+        draft = self._drafts and changed and not final and framing.zoom != 1
+        optics.load(shown, look.viewer_mm, look.glare)
+        self._image.bind()
+        GL.glClearColor(*theme.STAGE)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        optics.draw(look, framing, size[1], draft=draft)
+        self._of, self._refine_at_s = subject, time.monotonic() + _SETTLING_S if draft else None
+        return True
+
+    def show(self) -> None:
+        """Copy it to the window, and draw there from now on."""
+        assert self._image is not None
+        self._image.bind()
+        GL.glBindFramebuffer(GL.GL_DRAW_FRAMEBUFFER, 0)
+        area = (0, 0, *self._image.size)
+        GL.glBlitFramebuffer(*area, *area, GL.GL_COLOR_BUFFER_BIT, GL.GL_NEAREST)
+        GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, 0)
+
+    def close(self) -> None:
+        if self._image is not None:
+            self._image.close()
