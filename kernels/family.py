@@ -14,7 +14,8 @@ from duolux.kernels.passes.memory import Array
 class Method(Protocol):
     """Chooses the rear modulator's codes. Made as `Method(display, backend, **options)`."""
 
-    def solve(self, light: Array, back: Array) -> None: ...
+    def solve(self, light: Array, back: Array) -> Array | None:
+        """Fill `back`. A method that also chooses what the front panel aims for returns that."""
 
     def reset(self) -> None:
         """Forget earlier frames."""

@@ -44,7 +44,8 @@ class Split:
             image.conform(light, self._weights, self._conformed)
             light = self._conformed
         watch.lap("upload")
-        self.method.solve(light, back)
+        if (retouched := self.method.solve(light, back)) is not None:
+            light = retouched
         watch.lap("back")
         backlight = self._optics(back)
         watch.lap("backlight")

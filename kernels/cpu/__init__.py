@@ -1,6 +1,6 @@
 """The passes in Numba, tuned for two cores and wide vectors."""
 
-from duolux.kernels.cpu import dual, image, led, prepare, rear
+from duolux.kernels.cpu import dual, image, led, perceptual, prepare, rear
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
 
@@ -12,6 +12,7 @@ def create() -> Backend:
         image=image,
         prepare=prepare,
         led=led,
+        perceptual=perceptual,
         rear=rear,
         dual=dual,
     )

@@ -15,7 +15,8 @@ __all__ = ["adjust", "cell_roots", "led_levels", "mix", "plan", "quantise", "spl
 
 def spread(values: Array, plan: Products, out: Array) -> None:
     forward(values.reshape(-1), plan)
-    out[...] = plan.plane[0, : out.shape[0], : out.shape[1]]
+    rows = out.reshape(-1, out.shape[-1])
+    rows[...] = plan.plane[0, : rows.shape[0], : rows.shape[1]]
 
 
 def splat(levels: Array, splats: Splats, out: Array) -> None:
@@ -81,9 +82,21 @@ def _adjust(
 
 
 def quantise(levels: Array, quantiser: Quantiser, codes: Array) -> None:
-    table, scan, stickiness, aim, limit, held, errors = quantiser
-    _quantise(levels, table, *scan.earlier, scan.order, stickiness, aim, limit, held, errors)
-    codes[...] = held
+    table, scan, deadband, stickiness, aim, limit, steady, held, errors = quantiser
+    scale = min(1, aim / max(_steadied(levels, f32(deadband), steady), 1e-30))
+    scanning = *scan.earlier, scan.order
+    total = _diffuse(steady, f32(scale), table, *scanning, f32(stickiness), held, errors)
+    codes[...] = held if total <= limit else held.astype(np.int64) * limit // total
+
+
+@kernel
+def _steadied(levels: Array, deadband: float, steady: Array) -> float:
+    total = 0.0
+    for led in range(len(levels)):
+        if abs(levels[led] - steady[led]) > deadband * steady[led]:
+            steady[led] = levels[led]
+        total += steady[led]
+    return total
 
 
 @inline
@@ -96,19 +109,18 @@ def _exact_code(table: Array, level: Scalar) -> Scalar:
 
 
 @kernel
-def _quantise(
+def _diffuse(
     levels: Array,
+    scale: float,
     table: Array,
     index: Array,
     weights: Array,
     order: Array,
     stickiness: float,
-    aim: float,
-    limit: int,
     held: Array,
     errors: Array,
-) -> None:
-    scale, total = f32(min(1, aim / max(levels.sum(), 1e-30))), 0
+) -> int:
+    total = 0
     for led in order:
         wanted = levels[led] * scale + _row(index, weights, led, errors)
         exact = _exact_code(table, wanted)
@@ -116,6 +128,4 @@ def _quantise(
             held[led] = int(exact + 0.5)
         errors[led] = wanted - table[held[led]]
         total += held[led]
-    if total > limit:
-        for led in range(len(held)):
-            held[led] = held[led] * limit // total
+    return total

@@ -94,7 +94,7 @@ class Products(NamedTuple):
 def forward(values: Array, plan: Products) -> None:
     """Fill `plan.plane`."""
     grid, stages = plan.grid.reshape(-1), plan.forward
-    for i in range(len(values)):
+    for i in range(len(plan.site)):
         grid[plan.site[i]] = values[i] * plan.gain[i]
     _product(plan.grid, stages.right, stages.right_bands, stages.between)
     _product(stages.left, stages.between, stages.left_bands, plan.plane)

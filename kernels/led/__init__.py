@@ -3,11 +3,18 @@
 from functools import partial
 
 from duolux.kernels.family import Family
+from duolux.kernels.led.offline import Offline
 from duolux.kernels.led.optics import LedOptics
+from duolux.kernels.led.perceptual import Perceptual
 from duolux.kernels.led.published import Crosstalk, Trentacoste
 
 FAMILY = Family(
-    methods={"trentacoste": Trentacoste, "crosstalk": Crosstalk},
+    methods={
+        "perceptual": Perceptual,
+        "trentacoste": Trentacoste,
+        "crosstalk": Crosstalk,
+        "offline": Offline,
+    },
     optics=LedOptics,
     exact_optics=partial(LedOptics, exact=True),
 )

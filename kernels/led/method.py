@@ -12,6 +12,8 @@ from duolux.kernels.passes import Backend
 from duolux.kernels.passes.led import Quantiser
 from duolux.kernels.passes.memory import Array
 
+_DEADBAND = 0.03
+"""Smaller changes of level are left to the front panel, so that noise does not reach the LEDs."""
 _STICKINESS = 0.45
 """In codes. Just under a half, so that an LED that is asked for nothing does go out."""
 
@@ -43,9 +45,11 @@ class LedMethod(ABC):
         self._quantiser = Quantiser(
             table=memory.constant(led_table(leds)),
             scan=scan(memory, leds, index, shares),
+            deadband=_DEADBAND,
             stickiness=_STICKINESS,
             aim=level_aim(leds),
             limit=code_limit(leds),
+            steady=memory.zeros((leds.count,)),
             held=memory.constant(np.full(leds.count, -1), np.int32),
             errors=memory.zeros((leds.count,)),
         )
@@ -54,9 +58,11 @@ class LedMethod(ABC):
     def _find_levels(self, light: Array) -> None:
         """Fill `self._levels`."""
 
-    def solve(self, light: Array, back: Array) -> None:
+    def solve(self, light: Array, back: Array) -> Array | None:
         self._find_levels(light)
         self._backend.led.quantise(self._levels, self._quantiser, back)
+        return None
 
     def reset(self) -> None:
         self._backend.memory.write(self._quantiser.held, -1)
+        self._backend.memory.write(self._quantiser.steady, 0)

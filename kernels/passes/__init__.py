@@ -12,6 +12,7 @@ from duolux.kernels.passes.dual import DualPasses
 from duolux.kernels.passes.image import ImagePasses
 from duolux.kernels.passes.led import LedPasses
 from duolux.kernels.passes.memory import Memory
+from duolux.kernels.passes.perceptual import PerceptualPasses
 from duolux.kernels.passes.prepare import PreparePasses
 from duolux.kernels.passes.rear import RearPasses
 
@@ -23,5 +24,6 @@ class Backend:
     image: ImagePasses
     prepare: PreparePasses
     led: LedPasses
+    perceptual: PerceptualPasses
     rear: RearPasses
     dual: DualPasses

@@ -67,11 +67,14 @@ class Quantiser(NamedTuple):
     """The level at each code, never falling."""
     scan: Scan
     """Whose rounding errors each LED takes up."""
+    deadband: float
     stickiness: float
     aim: float
     """The sum of levels to stay within: a little under the limit, to leave room for rounding."""
     limit: int
     """The greatest sum of codes."""
+    steady: Array
+    """(LEDs,): the levels that the previous frame's codes stand for."""
     held: Array
     """int32 (LEDs,): the previous frame's codes, or -1."""
     errors: Array
@@ -83,7 +86,7 @@ class LedPasses(Protocol):
         """At set-up."""
 
     def spread(self, values: Array, plan: Plan, out: Array) -> None:
-        """Apply a separable map."""
+        """Apply a separable map. Both arrays count as flat, and `values` may run on."""
 
     def splat(self, levels: Array, splats: Splats, out: Array) -> None:
         """Add each LED's splat, times its level, to a plane."""
@@ -111,8 +114,9 @@ class LedPasses(Protocol):
     def quantise(self, levels: Array, quantiser: Quantiser, codes: Array) -> None:
         """Codes within the power limit, by error diffusion that holds still.
 
-        Scale the levels to at most `aim` in all. In turn, each LED adds the errors that it hears
+        A level replaces its steady one if they differ by more than `deadband` of the steady one.
+        Those are scaled to at most `aim` in all. In turn, each LED adds the errors that it hears
         and finds the fractional code for that level; it keeps its held code if that is within
-        0.5 + stickiness, and else rounds. If the codes then sum to more than `limit`, each is
-        scaled by limit / sum and rounded down. The codes are held for the next frame.
+        0.5 + stickiness, and else rounds. The codes are held for the next frame. If they sum to
+        more than `limit`, they go out scaled by limit / sum and rounded down.
         """

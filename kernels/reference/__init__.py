@@ -2,7 +2,7 @@
 
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes import Backend
-from duolux.kernels.reference import dual, image, led, prepare, rear
+from duolux.kernels.reference import dual, image, led, perceptual, prepare, rear
 
 
 def create() -> Backend:
@@ -12,6 +12,7 @@ def create() -> Backend:
         image=image,
         prepare=prepare,
         led=led,
+        perceptual=perceptual,
         rear=rear,
         dual=dual,
     )

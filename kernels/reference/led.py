@@ -17,7 +17,7 @@ def plan(separable: Separable) -> Separable:
 
 def forward(values: Array, plan: Separable) -> Array:
     grid = np.zeros((plan.sheets, plan.down.shape[2], plan.across.shape[1]))
-    grid.flat[plan.site] = values.ravel() * plan.gain
+    grid.flat[plan.site] = values.ravel()[: len(plan.site)] * plan.gain
     terms = enumerate(zip(plan.down, plan.across, strict=True))
     return sum(down @ (grid[t % plan.sheets] @ across) for t, (down, across) in terms)
 
@@ -29,7 +29,7 @@ def transposed(plane: Array, plan: Separable) -> Array:
 
 
 def spread(values: Array, plan: Separable, out: Array) -> None:
-    out[...] = forward(values, plan)
+    out[...] = forward(values, plan).reshape(out.shape)
 
 
 def splat(levels: Array, splats: Splats, out: Array) -> None:
@@ -81,8 +81,9 @@ def adjust(wanted: Array, lit: Array, scan: Scan, levels: Array) -> None:
 
 
 def quantise(levels: Array, quantiser: Quantiser, codes: Array) -> None:
-    table, scan, stickiness, aim, limit, held, errors = quantiser
-    levels = levels * min(1, aim / max(levels.sum(), 1e-30))
+    table, scan, deadband, stickiness, aim, limit, steady, held, errors = quantiser
+    steady[...] = np.where(np.abs(levels - steady) > deadband * steady, levels, steady)
+    levels = steady * min(1, aim / max(steady.sum(), 1e-30))
     every_code, rising = np.arange(len(table), dtype=float), table.astype(float)
     for leds, heard in _waves(scan, errors):
         wanted = levels[leds] + heard
@@ -90,6 +91,5 @@ def quantise(levels: Array, quantiser: Quantiser, codes: Array) -> None:
         sticks = np.abs(exact - held[leds]) < 0.5 + stickiness
         held[leds] = np.where(sticks, held[leds], np.floor(exact + 0.5))
         errors[leds] = wanted - table[held[leds]]
-    if (total := int(held.sum())) > limit:
-        held[...] = held.astype(np.int64) * limit // total
-    codes[...] = held
+    total = int(held.sum())
+    codes[...] = held if total <= limit else held.astype(np.int64) * limit // total

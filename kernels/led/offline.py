@@ -1,0 +1,172 @@
+"""The best drive that time can buy: Trentacoste's objective (2006, 3.1), minimised."""
+
+from importlib import import_module
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from duolux.calibration.limits import full_backlight
+from duolux.calibration.profile import Display
+from duolux.calibration.response import Floats, led_table
+from duolux.calibration.vision import Eye, pu21
+from duolux.kernels import taps
+from duolux.kernels.backends import open_backend
+from duolux.kernels.led.geometry import cells_of, gaussians, lattice_map, leds_of
+from duolux.kernels.led.method import level_aim
+from duolux.kernels.led.perceptual import Perceptual, PixelsPerDegree
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import FOCUSED
+from duolux.kernels.reference.image import clean
+from duolux.kernels.reference.led import transposed
+
+_BLOCK_PX = 2
+"""Errors are found at every pixel and averaged over blocks, which stands for the eye's blur."""
+_VEIL_BLOCKS = 4
+_UNSEEN = 0.02
+"""A mean squared error, 65 dB down, that is not worth any more power."""
+_POWER_PRICE = 0.1
+_OVER_LIMIT = 1000.0
+_LOWEST_ROOT = 1e-3
+_RETOUCHES = 5
+
+
+class Objective:
+    """The mean squared PU21 difference between two retinal images, with the best front panel."""
+
+    def __init__(self, display: Display, backend: str, ppd: float) -> None:
+        leds, self._display = leds_of(display), display
+        self._host = open_backend(backend)
+        self._loops = import_module(f"duolux.kernels.{backend}.retina")
+        blocks = cells_of(display, _BLOCK_PX)
+        lattice = lattice_map(leds, gaussians(leds), blocks.xs, blocks.ys, 5.0)
+        self._lattice = lattice._replace(
+            down=lattice.down.astype(np.float32), across=lattice.across.astype(np.float32)
+        )
+        self._plan = self._host.led.plan(self._lattice)
+        memory = self._host.memory
+        coarse = tuple(-(-side // _VEIL_BLOCKS) for side in blocks.shape)
+        self._eye = Eye(coarse, ppd / (_BLOCK_PX * _VEIL_BLOCKS))
+        sides = list(zip(coarse, blocks.shape, strict=True))
+        self._shrinking, self._growing = (
+            [taps.placed(memory, taps.linear(taps.centres(a, b), b, max(b / a, 1))) for a, b in way]
+            for way in (sides, [pair[::-1] for pair in sides])
+        )
+        self._coarse = memory.zeros(coarse)
+        self._backlight, self._veil = memory.zeros(blocks.shape), memory.zeros(blocks.shape)
+        self._error, self._slope = memory.zeros((2, display.front.channels, *blocks.shape))
+
+    def aim_at(self, light: Array) -> None:
+        light = clean(light)
+        peak = full_backlight(self._display)[1]
+        light *= peak / np.maximum(light.max(axis=2, keepdims=True), peak)
+        (height, width), n = self._backlight.shape, _BLOCK_PX
+        light = np.pad(light, [(0, -side % n) for side in light.shape[:2]] + [(0, 0)], "edge")
+        blocks = light.reshape(height, n, width, n, -1).transpose(1, 3, 4, 0, 2)
+        self._blocks = np.ascontiguousarray(blocks).reshape(n * n, -1, height, width)
+        self._wanted = self._through_eye(self._blocks.mean(axis=0))
+        self._codes = pu21(self._wanted)
+
+    def _through_eye(self, planes: Array) -> Array:
+        """In place."""
+        for plane in planes:
+            veil = self._veil_of(plane)
+            plane *= FOCUSED
+            plane += veil
+        return planes
+
+    def _veil_of(self, plane: Array) -> Array:
+        """The veil is smooth, so it is found on a coarser grid."""
+        self._host.image.resample(plane, *self._shrinking, self._coarse)
+        veil = self._eye(self._coarse) - FOCUSED * self._coarse
+        self._host.image.resample(veil, *self._growing, self._veil)
+        return self._veil
+
+    def _find_errors(self, blocks: Array, levels: Floats) -> None:
+        self._host.led.spread(levels.astype(np.float32), self._plan, self._backlight)
+        leak = 1 / self._display.front.contrast
+        self._loops.block_errors(blocks, self._backlight, leak, self._error, self._slope)
+
+    def retouched(self, levels: Floats) -> Array:
+        """The light to ask of the front panel, so that each pixel that can makes up its own veil.
+
+        A free pixel is right on the retina when its offset cancels the veil of all the errors, its
+        neighbours' offsets included. The veil is the weaker part, so repeating that converges.
+        """
+        blocks, wanted = self._blocks, self._blocks.mean(axis=0)
+        for _ in range(_RETOUCHES):
+            self._find_errors(blocks, levels)
+            errors = self._error + blocks.mean(axis=0) - wanted
+            offsets = np.array([self._veil_of(plane) / -FOCUSED for plane in errors])
+            blocks = np.maximum(self._blocks + offsets, 0)
+        (height, width), n = self._backlight.shape, _BLOCK_PX
+        light = blocks.reshape(n, n, -1, height, width).transpose(3, 0, 4, 1, 2)
+        front = self._display.front
+        return light.reshape(height * n, width * n, -1)[: front.height, : front.width]
+
+    def __call__(self, levels: Floats) -> tuple[float, Floats]:
+        """The error, and its gradient."""
+        self._find_errors(self._blocks, levels)
+        error = self._error
+        total = self._loops.visible_error(self._wanted, self._codes, self._through_eye(error))
+        pull = np.einsum("cyx,cyx->yx", self._through_eye(error), self._slope)
+        return total / error.size, transposed(pull, self._lattice) / error.size
+
+
+class Offline(Perceptual):
+    """The whole perceptual error at every pixel, minimised to convergence; for stills."""
+
+    def __init__(
+        self,
+        display: Display,
+        backend: Backend,
+        *,
+        steps: Annotated[int, Meta(ge=1, le=5000, description="of L-BFGS, at most")] = 150,
+        retouch: Annotated[
+            bool, Meta(description="solve the front too: it makes up the glare of what clips")
+        ] = True,
+        ppd: PixelsPerDegree = 50.0,
+    ) -> None:
+        super().__init__(display, backend, ppd=ppd)
+        self._steps = steps
+        self._retouched = backend.memory.zeros(display.light_shape) if retouch else None
+        self._objective = Objective(
+            display, "reference" if backend.name == "reference" else "cpu", ppd
+        )
+
+    def solve(self, light: Array, back: Array) -> Array | None:
+        super().solve(light, back)
+        if self._retouched is not None:
+            memory = self._backend.memory
+            levels = led_table(self._leds)[memory.read(back)]
+            memory.write(self._retouched, self._objective.retouched(levels))
+        return self._retouched
+
+    def _find_levels(self, light: Array) -> None:
+        from scipy.optimize import Bounds, minimize
+
+        super()._find_levels(light)
+        memory = self._backend.memory
+        self._objective.aim_at(memory.read(light))
+        # In the levels' roots, dim and bright LEDs take steps of comparable effect.
+        roots = np.sqrt(memory.read(self._levels)).clip(_LOWEST_ROOT, 1)
+        found = minimize(
+            self._cost,
+            roots,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(_LOWEST_ROOT, 1),
+            options={"maxfun": self._steps, "maxiter": self._steps, "ftol": 1e-6, "maxcor": 20},
+        )
+        memory.write(self._levels, found.x**2)
+
+    def _cost(self, roots: Floats) -> tuple[float, Floats]:
+        """In hundredths of a neper, so that convergence means the same for every picture."""
+        levels, aim = roots**2, max(level_aim(self._leds), 1e-9)
+        error, gradient = self._objective(levels)
+        error += _UNSEEN + _POWER_PRICE * levels.mean()
+        gradient = (gradient + _POWER_PRICE / len(levels)) / error
+        over = max(levels.sum() / aim - 1, 0)
+        cost = np.log(error) + _OVER_LIMIT * over**2
+        return 100 * cost, 200 * roots * (gradient + 2 * _OVER_LIMIT * over / aim)

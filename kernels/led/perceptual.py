@@ -1,0 +1,102 @@
+"""The default LED method.
+
+Every frame is solved from scratch in a fixed number of steps. So the time is constant, a cut leaves
+no ghost, and a steady picture gives steady codes at once.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from duolux.calibration.limits import full_backlight
+from duolux.calibration.profile import Display
+from duolux.calibration.response import Floats
+from duolux.kernels.led.geometry import cells_of, gaussians, lattice_map, leds_of
+from duolux.kernels.led.glare import veil_map
+from duolux.kernels.led.method import LedMethod, level_aim
+from duolux.kernels.passes import Backend
+from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import MOMENTUM, SMOOTHING, Costs, Descent
+from duolux.kernels.reference.led import forward, transposed
+
+POWER_PRICE = 2.0
+"""What all LEDs full on cost, as half a mean squared error: that of a picture at 42 dB."""
+_STRIDES_STOPS = (1.0, 0.035)
+_SMOOTH_CODES = 0.25
+"""With fewer of the LEDs lit than this, the backlight is a field of spots."""
+
+Halo = Annotated[
+    float, Meta(ge=0, le=1, description="0 keeps the dark around highlights, 1 their brightness")
+]
+PixelsPerDegree = Annotated[
+    float, Meta(ge=5, le=500, description="pixels to a degree of the viewer's sight")
+]
+
+
+def clip_gain(halo: float) -> float:
+    """How much more clipping counts than it would for the eye alone."""
+    return math.pow(64, 2 * halo - 1)
+
+
+def _cell_size_px(display: Display) -> int:
+    """Small enough to follow the backlight, whose finest detail is its narrowest Gaussian."""
+    side = math.sqrt(display.front.width * display.front.height)
+    sigma = min(sigma for _, sigma in gaussians(leds_of(display)))
+    size = min(max(0.7 * sigma, side / 160), max(side / 45, 24))
+    return 4 * round(size / 4) if size >= 8 else math.ceil(size)
+
+
+def _rates(steps: int) -> Floats:
+    """Strides shrink until the last ones are too small to jitter; the averages start unbiased."""
+    count = np.arange(1, steps + 1)
+    weights = ((1 - memory) / (1 - memory**count) for memory in (MOMENTUM, SMOOTHING))
+    return np.column_stack([np.geomspace(*_STRIDES_STOPS, steps), *weights])
+
+
+class Perceptual(LedMethod):
+    """The least visible clipping and leak, through the eye's glare, in real time."""
+
+    def __init__(
+        self,
+        display: Display,
+        backend: Backend,
+        *,
+        halo: Halo = 0.5,
+        steps: Annotated[int, Meta(ge=4, le=500, description="of the descent, each frame")] = 32,
+        ppd: PixelsPerDegree = 50.0,
+    ) -> None:
+        super().__init__(display, backend)
+        leds, memory, front = self._leds, backend.memory, display.front
+        cells = cells_of(display, _cell_size_px(display))
+        stack = (front.channels, *cells.shape)
+        mean_cd_m2, self._peak_cd_m2 = full_backlight(display)
+        self._cell_px = cells.size_px
+        self._figures = front.contrast, _SMOOTH_CODES * mean_cd_m2 / leds.top, clip_gain(halo)
+        self._statistics = memory.zeros((4, *stack))
+        self._glare = backend.led.plan(veil_map(stack, cells.size_px / ppd))
+        self._veil, self._seen, self._reliance = (memory.zeros(stack) for _ in range(3))
+        self._costs = Costs(*map(memory.zeros, [stack] * 4 + [cells.shape] * 3))
+
+        lattice = lattice_map(leds, gaussians(leds), cells.xs, cells.ys, 4.0)
+        under_all_on = transposed(forward(np.ones(leds.count), lattice), lattice)
+        self._descent = Descent(
+            lattice=backend.led.plan(lattice),
+            leak=1 / front.contrast,
+            price=POWER_PRICE * math.prod(cells.shape) / leds.count,
+            aim=max(level_aim(leds), 1e-9) if level_aim(leds) < leds.count else 1e30,
+            start_scale=memory.constant(1 / np.maximum(under_all_on, 1e-12)),
+            rates=memory.constant(_rates(steps)),
+            state=memory.zeros((4, leds.count)),
+            plane=memory.zeros(cells.shape),
+        )
+
+    def _find_levels(self, light: Array) -> None:
+        led, passes = self._backend.led, self._backend.perceptual
+        passes.cell_statistics(light, self._cell_px, self._peak_cd_m2, self._statistics)
+        led.spread(self._statistics, self._glare, self._veil)
+        passes.glare_reliance(self._statistics, self._veil, self._seen)
+        led.spread(self._seen, self._glare, self._reliance)
+        passes.cell_costs(self._statistics, self._veil, self._reliance, *self._figures, self._costs)
+        passes.descend(self._costs, self._descent, self._levels)

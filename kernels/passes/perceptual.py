@@ -1,0 +1,99 @@
+"""Passes for the perceptual LED method. docs/methods.md derives the cost that they minimise.
+
+Planes hold one value for each cell (see `passes/led.py`). A stack of C colour planes is
+(C, h, w), and errors are in PU21 units.
+"""
+
+from typing import NamedTuple, Protocol
+
+from duolux.kernels.passes.led import Plan
+from duolux.kernels.passes.memory import Array
+
+FAINT = 1e-6
+"""cd/m² that keep ratios finite."""
+LOWEST_LOG2_LEVEL = -20.0
+FOCUSED = 0.65
+"""The share of a pixel's light that the eye keeps out of its veil."""
+
+# The shape of the cost. The optimum is broad in each: halving or doubling one moves the score of
+# real scenes by about 0.1 dB.
+DARK_RANGE = 4.0
+"""A cell's dark pixels lie within this many times its darkest."""
+DARK_ONSET = 0.15
+DARK_SPREAD = 0.55
+VEIL_MASKING = 0.5
+"""A cell's darkest pixels get less of the veil than its average one."""
+LEAK_KNEE_CD_M2 = 1.0
+"""PU21 is linear below about this, and logarithmic above."""
+PEAK_WEIGHT = 0.5
+LEAST_AREA = 0.002
+HEADROOM = 1.06
+SOFTNESS_STOPS = 0.2
+START_GAIN = 4.0
+
+# The descent's memory of the gradient and of its square.
+MOMENTUM = 0.6
+SMOOTHING = 0.6
+
+
+class Costs(NamedTuple):
+    """What a backlight B costs in each cell."""
+
+    dark: Array
+    """(C, h, w): the light at which each channel starts to leak."""
+    spread: Array
+    """(C, h, w): the range of light over which the rest of the cell joins in."""
+    leak_weight: Array
+    """(C, h, w)."""
+    knee: Array
+    """(C, h, w): 1 / the leak that doubles what the eye sees there."""
+    need: Array
+    """log2 of the B below which the cell clips."""
+    clip_weight: Array
+    start: Array
+    """A first guess at B."""
+
+
+class Descent(NamedTuple):
+    lattice: Plan
+    """From levels to B."""
+    leak: float
+    """The front panel's least transmittance."""
+    price: float
+    """The cost of a unit of level."""
+    aim: float
+    """The sum of levels that the power limit allows."""
+    start_scale: Array
+    """(LEDs,): turns the transposed lattice's image of `Costs.start` into levels."""
+    rates: Array
+    """(steps, 3): the stride in stops, and the weights of the new gradient and of its square."""
+    state: Array
+    """(4, LEDs) scratch."""
+    plane: Array
+    """(h, w) scratch."""
+
+
+class PerceptualPasses(Protocol):
+    def cell_statistics(self, light: Array, cell_px: int, peak: float, out: Array) -> None:
+        """(4, C, h, w): the mean, minimum, maximum and mean square of min(light, peak)."""
+
+    def glare_reliance(self, statistics: Array, veil: Array, out: Array) -> None:
+        """(C, h, w): how visible it would be in each cell if its veil were to dim."""
+
+    def cell_costs(
+        self,
+        statistics: Array,
+        veil: Array,
+        reliance: Array,
+        contrast: float,
+        smooth_cd_m2: float,
+        clip_gain: float,
+        out: Costs,
+    ) -> None:
+        """`reliance` has been through the veil, so it is what depends on each cell's own light.
+
+        Where it is free of leak, the backlight is kept at `smooth_cd_m2` or more.
+        """
+
+    def descend(self, costs: Costs, descent: Descent, levels: Array) -> None:
+        """Start from the guess, and take every step of `descent.rates` down the total cost."""
