@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, get_args, get_type_hints
+from typing import Any, Generic, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 
@@ -46,12 +46,15 @@ class Option:
         return parsed
 
     def _expectation(self, error: msgspec.ValidationError) -> str:
-        if choices := getattr(msgspec.inspect.type_info(self.hint), "values", None):
-            return f"choose from {', '.join(map(str, choices))}"
-        inner = getattr(msgspec.inspect.type_info(self.hint), "type", None)
-        if choices := getattr(inner, "values", None):
+        if choices := _literals(self.hint):
             return f"choose from {', '.join(map(str, choices))}"
         return _plainly(str(error))
+
+
+def _literals(hint: Any) -> list[object]:
+    if get_origin(hint) is Literal:
+        return list(get_args(hint))
+    return [value for inner in get_args(hint) for value in _literals(inner)]
 
 
 def options_of(target: Callable[..., Any]) -> dict[str, Option]:
