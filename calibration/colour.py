@@ -43,7 +43,7 @@ def luminance_weights(primaries: Primaries) -> tuple[float, float, float]:
 def adaptation(source: Floats, target: Floats) -> Floats:
     """The Bradford transform of XYZ that takes one white, given as XYZ, to another."""
     gains = (_BRADFORD @ target) / (_BRADFORD @ source)
-    return np.linalg.inv(_BRADFORD) @ (gains[:, None] * _BRADFORD)
+    return np.asarray(np.linalg.inv(_BRADFORD) @ (gains[:, None] * _BRADFORD))
 
 
 def conversion(source: Primaries, target: Primaries) -> Floats:

@@ -26,7 +26,7 @@ def luminance(index: ArrayLike) -> Floats:
     levels, indices = _dark_scale()
     above = _weber_step() ** np.maximum(index - _LAST_INDEX, 0)
     standard = _standard(index.clip(1, _LAST_INDEX)) * above
-    return np.where(index < 1, np.interp(index, indices, levels), standard)
+    return np.asarray(np.where(index < 1, np.interp(index, indices, levels), standard))
 
 
 def jnd_index(luminance_cd_m2: ArrayLike) -> Floats:

@@ -4,8 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
-from io import StringIO
+from contextlib import ExitStack, contextmanager, redirect_stderr
 
 from duolux.calibration.errors import DuoluxError
 
@@ -57,7 +56,6 @@ def muted() -> Iterator[None]:
         null = stack.enter_context(open(os.devnull, "w"))  # noqa: PTH123
         if sys.stderr is sys.__stderr__:
             stack.enter_context(redirect_stderr(kept))
-        stack.enter_context(redirect_stdout(StringIO()))
         stack.callback(os.dup2, kept.fileno(), 2)
         os.dup2(null.fileno(), 2)
         yield

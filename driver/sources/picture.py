@@ -86,6 +86,7 @@ def develop(picture: Picture, reading: Reading, display: Display | None) -> tupl
     samples, notes = picture.samples, list(picture.notes)
     colours = 1 if samples.shape[2] < 3 else 3
     units, top = encoding.units, 1
+    linear: Samples
     if samples.dtype.kind == "u":
         bits = picture.bits or 8 * samples.itemsize
         linear, top = _look_up(samples[..., :colours], bits, encoding), (1 << bits) - 1
@@ -100,7 +101,7 @@ def develop(picture: Picture, reading: Reading, display: Display | None) -> tupl
         if samples.shape[2] > colours:
             linear = linear * (samples[..., colours:] / np.float32(top))
             notes.append("alpha over black")
-        pixels = np.require(linear, np.float32, "CWE")
+        pixels = np.require(linear, np.float32, ["C", "W", "E"])
     aspect = picture.pixel_aspect if 0.01 < picture.pixel_aspect < 100 else 1.0
     frame = Frame(pixels, units, encoding.primaries, encoding.peak_cd_m2, pixel_aspect=aspect)
     return frame, describe(frame, *notes, str(encoding))

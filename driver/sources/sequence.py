@@ -77,8 +77,8 @@ class Sequence(Clip):
         self._files, self._reading, self._display = files, reading, display
         with closing(self._first_readable()) as first:
             super().__init__(reading, len(files) if first.still else None)
-            self.description = f"{len(files)} files at {self.fps:g} fps; {first.description}"
         self._current = first
+        self._describe()
 
     def frames(self) -> Iterator[Frame | BadFrame]:
         for path in self._files:
@@ -92,7 +92,13 @@ class Sequence(Clip):
 
     def adjust(self, reading: Reading) -> Frame | None:
         self._reading = reading
-        return self._current.adjust(reading)
+        frame = self._current.adjust(reading)
+        self._describe()
+        return frame
+
+    def _describe(self) -> None:
+        count = len(self._files)
+        self.description = f"{count} files at {self.fps:g} fps; {self._current.description}"
 
     def _open(self, path: Path) -> Source:
         return open_file(path, structs.replace(self._reading, loop=False), self._display)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pydicom.pixels import apply_color_lut
+from pydicom.pixels.processing import apply_color_lut
 
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.gsdf import GSDF_RANGE

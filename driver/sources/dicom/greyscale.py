@@ -106,7 +106,7 @@ class Slice:
             return self._light_of(stored, reading, target)[..., None]
         unsigned = stored.dtype.str.replace("i", "u")
         every = np.arange(1 << 8 * stored.itemsize).astype(unsigned).view(stored.dtype)
-        return self._light_of(every, reading, target)[stored.view(unsigned)][..., None]
+        return np.atleast_3d(self._light_of(every, reading, target)[stored.view(unsigned)])
 
     def _light_of(self, stored: Stored, reading: Reading, target: Range) -> NDArray[np.float32]:
         values = self.modality(np.nan_to_num(stored).astype(np.float64))

@@ -12,7 +12,8 @@ from pathlib import Path
 import pydicom
 from pydicom import Dataset, uid
 from pydicom.encaps import generate_fragments
-from pydicom.pixels import get_decoder, pixel_array
+from pydicom.pixels.decoders.base import get_decoder
+from pydicom.pixels.utils import pixel_array
 
 from duolux.calibration.errors import DuoluxError
 from duolux.driver.sources.decoding import check_size
@@ -99,7 +100,7 @@ def _plugin(syntax: uid.UID) -> str:
         raise DuoluxError(
             f"{syntax.name} needs an optional decoder (GPL); pip install 'duolux[dicom-jpeg]'"
         )
-    return next((name for name in ("pyjpegls",) if name in plugins), "")
+    return "pyjpegls" if "pyjpegls" in plugins else ""
 
 
 def _coded_size(fragment: bytes) -> tuple[int, int]:

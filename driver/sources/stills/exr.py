@@ -1,7 +1,9 @@
 """OpenEXR. OpenImageIO reads only the channels needed; subsampled ones take OpenEXR itself."""
 
 import math
+import re
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from duolux.calibration.profile import BT709, Primaries
 from duolux.driver.sources.decoding import Damaged, check_size, muted
 from duolux.driver.sources.picture import Encoding, Picture, Samples
 from duolux.driver.sources.stills.oiio import opened, read_channels, utf8_name
+
+_CHROMA_CHANNEL = re.compile(rb"channels\0chlist\0.{4}(A\0.{16})?BY\0", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -32,14 +36,15 @@ def read_openexr(path: Path) -> Picture:
     try:
         with opened(path) as image:
             return _read_rgb(image)
-    except Damaged as error:
-        if "subsampled" not in str(error).lower():
-            raise
+    except Damaged:
+        with path.open("rb") as file:
+            if not _CHROMA_CHANNEL.search(file.read(1 << 20)):
+                raise
     return _read_luminance_chroma(path)
 
 
 def _read_rgb(image: Any) -> Picture:
-    parts = []
+    parts: list[Any] = []
     while image.seek_subimage(len(parts), 0):
         parts.append(image.spec())
     flat = [index for index, spec in enumerate(parts) if not spec.deep]
@@ -94,7 +99,7 @@ def _with_missing_black(samples: Samples, names: list[str]) -> Samples:
 def _read_luminance_chroma(path: Path) -> Picture:
     import OpenEXR
 
-    with muted(), utf8_name(path) as name:
+    with muted(), redirect_stdout(None), utf8_name(path) as name:
         parts = OpenEXR.File(name, header_only=True).parts
         windows = [_window(part.header["dataWindow"]) for part in parts]
         # This library reads every channel of every part, so all of them count.

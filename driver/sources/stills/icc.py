@@ -42,7 +42,7 @@ def _encoding(tags: dict[bytes, bytes]) -> Encoding:
 
 
 def _fixed_point(data: bytes) -> Floats:
-    return np.frombuffer(data, ">i4") / 65536.0
+    return np.frombuffer(data, ">i4").astype(np.float64) / 65536
 
 
 def _primaries(tags: dict[bytes, bytes]) -> Primaries:

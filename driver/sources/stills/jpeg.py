@@ -15,7 +15,7 @@ from duolux.driver.sources.stills import icc
 def read_jpeg(path: Path) -> Picture:
     with warnings.catch_warnings(action="ignore"), JpegImageFile(path) as image:
         check_size(*image.size)
-        codes = np.atleast_3d(image.convert("RGB") if image.mode == "CMYK" else image)
+        codes = np.atleast_3d(np.asarray(image.convert("RGB") if image.mode == "CMYK" else image))
         encoding, note = icc.from_profile(image.info.get("icc_profile"))
         return Picture(
             upright(codes, image.getexif().get(Base.Orientation)), encoding, notes=(note,)

@@ -1,8 +1,8 @@
 """Greg Ward Larson's LogLuv and LogL TIFF, which OpenImageIO gives only as 8-bit codes."""
 
 import math
-import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,29 +11,24 @@ from PIL.ExifTags import Base
 
 from duolux.calibration.colour import XYZ
 from duolux.calibration.errors import DuoluxError
-from duolux.driver.sources.decoding import Damaged, check_size
+from duolux.driver.sources.decoding import Damaged
 from duolux.driver.sources.picture import LINEAR, Encoding, Picture, Samples, upright
 
-_SGILOG, _LOG_LUV, _STONITS = 34676, 32845, 37439
+LOG_L, LOG_LUV = 32844, 32845
+_SGILOG, _STONITS = 34676, 37439
 _UV_SCALE = 410
 
 
-def read_logluv(path: Path) -> Picture:
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        directory = tiff.ImageFileDirectory_v2(file.read(8))
-        file.seek(directory.next or 0)
-        directory.load(file)
-        tags = dict(directory)
+def read_logluv(path: Path, tags: dict[int, Any]) -> Picture:
     if tags[tiff.COMPRESSION] != _SGILOG or tiff.STRIPOFFSETS not in tags:
         raise DuoluxError("24-bit and tiled LogLuv are unsupported; save it as 32-bit, in strips")
     width, height = tags[tiff.IMAGEWIDTH], tags[tiff.IMAGELENGTH]
-    check_size(width, height)
-    colour = tags[tiff.PHOTOMETRIC_INTERPRETATION] == _LOG_LUV
+    colour = tags[tiff.PHOTOMETRIC_INTERPRETATION] == LOG_LUV
     planes = np.empty((height, 4 if colour else 2, width), np.uint8)
     data, rows = path.read_bytes(), tags.get(tiff.ROWSPERSTRIP, height)
     for top, at in zip(range(0, height, rows), tags[tiff.STRIPOFFSETS], strict=True):
         strip = planes[top : top + rows]
-        strip.flat = _unpack(data, at, strip.size)
+        strip[:] = _unpack(data, at, strip.size).reshape(strip.shape)
     to_cd_m2 = float(tags.get(_STONITS, 0))
     absolute = 0 < to_cd_m2 < math.inf
     samples = _light(planes) * (to_cd_m2 if absolute else 1)

@@ -19,7 +19,9 @@ def opened(path: Path) -> Iterator[Any]:
     with utf8_name(path) as name:
         image = OpenImageIO.ImageInput.open(name, config)
         if image is None:
-            raise Damaged(OpenImageIO.geterror())
+            cause = OpenImageIO.geterror()
+            # Where the suffix is not the format's, the cause is lost among other readers' refusals.
+            raise Damaged("its header cannot be read" if "format reader" in cause else cause)
         try:
             yield image
         finally:

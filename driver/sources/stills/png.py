@@ -9,7 +9,7 @@ from duolux.calibration.colour import recognised
 from duolux.calibration.profile import BT709
 from duolux.calibration.transfer import power_law
 from duolux.driver.sources import cicp
-from duolux.driver.sources.decoding import Damaged, check_size
+from duolux.driver.sources.decoding import Damaged, check_size, muted
 from duolux.driver.sources.picture import Encoding, Picture, upright
 from duolux.driver.sources.stills import icc
 from duolux.driver.sources.stills.oiio import opened, read_channels
@@ -23,14 +23,14 @@ def read_png(path: Path) -> Picture:
     width, height, bits = struct.unpack_from(">IIB", chunks[b"IHDR"])
     check_size(width, height)
     encoding, note = _encoding(chunks)
-    with opened(path) as image:
+    with muted(), opened(path) as image:
         spec = image.spec()
         codes = read_channels(image, 0, spec.nchannels, "uint16" if bits > 8 else "uint8")
     return Picture(upright(codes, spec.getattribute("Orientation")), encoding, notes=(note,))
 
 
 def _leading_chunks(path: Path) -> dict[bytes, bytes]:
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     with path.open("rb") as file:
         file.seek(8)
         while len(start := file.read(8)) == 8:

@@ -1,6 +1,8 @@
 """A video file or an AVIF, decoded as it plays."""
 
 import os
+import re
+import struct
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +30,8 @@ class Video(Clip):
     def __init__(self, path: Path, name: str, reading: Reading, display: Display | None) -> None:
         self._path, self._name = path, name
         with decoding(path, name):
+            if name == "AVIF":
+                _check_extents(path)
             self._open()
         try:
             self._start(reading, display)
@@ -49,11 +53,19 @@ class Video(Clip):
             if isinstance(frame, Frame):
                 break
         else:
-            first = self._opening or [f"{self._path}: it holds no frames; copy or export it again"]
-            raise DuoluxError(str(first[0]))
+            raise self._failure()
         codec = stream.codec_context.codec.canonical_name
         kind = "AVIF" if self.still else f"{codec} video at {self.fps:.5g} fps,"
         self.description = f"{kind} {self._convert.description}"
+
+    def _failure(self) -> DuoluxError:
+        if self._opening and self._stream.width:
+            return DuoluxError(str(self._opening[0]))
+        # A decoder forgets a size that it refuses, so the two causes look alike.
+        return DuoluxError(
+            f"{self._path}: it is truncated, or its frames are over {MAX_PIXELS // 10**6} "
+            "megapixels; copy it again, or scale it down"
+        )
 
     def frames(self) -> Iterator[Frame | BadFrame]:
         if not self._opening:
@@ -118,6 +130,13 @@ def _main_stream(container: InputContainer) -> VideoStream:
         raise DuoluxError("its codec is unsupported; convert it to HEVC or AV1")
     check_size(stream.width or 1, stream.height or 1)
     return stream
+
+
+def _check_extents(path: Path) -> None:
+    """The sizes that an AVIF claims for its pictures, which FFmpeg does not report."""
+    with path.open("rb") as file:
+        for extent in re.findall(rb"\0\0\0\x14ispe\0{4}(.{8})", file.read(4096), re.DOTALL):
+            check_size(*struct.unpack(">II", extent))
 
 
 def _check_whole(stream: VideoStream, size: int) -> None:

@@ -23,7 +23,9 @@ Codes = NDArray[np.unsignedinteger[Any]]
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)(\d+le)?")
 
 
-def decoded(stream: VideoStream, packet: av.Packet | None) -> Iterator[av.VideoFrame | Exception]:
+def decoded(
+    stream: VideoStream, packet: "av.Packet[Any] | None"
+) -> Iterator[av.VideoFrame | Exception]:
     try:
         pictures = stream.decode(packet)
     except av.FFmpegError as error:
@@ -84,9 +86,8 @@ class _Layout:
     def convert(self, picture: av.VideoFrame) -> tuple[Frame, str]:
         if picture.format.name != self._format.name:
             # Only a repacking: FFmpeg's own conversion to RGB is too coarse for PQ.
-            picture = picture.reformat(format=self._format)
-        dtype = np.uint8 if self._bits <= 8 else np.uint16
-        planes = [np.frombuffer(each, dtype).reshape(each.height, -1) for each in picture.planes]
+            picture = picture.reformat(format=self._format.name)
+        planes = [_codes(plane, self._bits) for plane in picture.planes]
         if self._mirrored:
             pairs = zip(planes, picture.planes, strict=True)
             planes = [codes[:, each.width - 1 :: -1].copy() for codes, each in pairs]
@@ -132,6 +133,11 @@ class _Layout:
         notes = [f"{self._matrix} matrix", f"{'full' if encoding.full_range else 'limited'} range"]
         notes += [f"chroma at ({across:g}, {down:g})"] * (steps != (1, 1))
         return frame, describe(frame, *self._notes, *notes, str(encoding))
+
+
+def _codes(plane: Any, bits: int) -> Codes:
+    """A view, which keeps the decoder's buffer alive."""
+    return np.frombuffer(plane, "u1" if bits <= 8 else "u2").reshape(plane.height, -1)
 
 
 def _subsampling(layout: av.VideoFormat) -> tuple[int, int]:
