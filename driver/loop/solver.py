@@ -122,10 +122,12 @@ class Solver:
 
     def _solve_first(self, engine: Engine) -> None:
         feed = self._feed
+        if feed.after(-1) is None:
+            engine.warm_up(None)
         feed.opened.result()
         if feed.source.live and feed.after(-1) is None:
-            engine.warm_up(None)
-        elif item := self._next():
+            return
+        if item := self._next():
             item = feed.up_to_date(item)
             engine.warm_up(item.frame)
             self._deliver(self._solve(engine, item))
