@@ -1,0 +1,1 @@
+"""HDR photographs from brackets of exposures."""

@@ -1,0 +1,144 @@
+"""A chart of soft dots, and finding it in a photograph taken from any angle."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, spatial
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.fitting.geometry import Photo, fit_homography, jacobians, project
+from duolux.calibration.lattice import gaussian
+from duolux.calibration.response import Floats
+
+_COLUMNS, _ROWS = 9, 7
+_MARGIN = 0.1
+_MOST_BLOBS = 300
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A grid that lacks its second dot, which shows how it is turned or mirrored."""
+
+    width: int
+    height: int
+
+    @property
+    def sigma_px(self) -> float:
+        return max(1.5, min(self.width, self.height) / 250)
+
+    @property
+    def grid(self) -> Floats:
+        """(rows, columns, 2), on whole pixels."""
+        xs = np.linspace(_MARGIN, 1 - _MARGIN, _COLUMNS) * (self.width - 1)
+        ys = np.linspace(_MARGIN, 1 - _MARGIN, _ROWS) * (self.height - 1)
+        return np.stack(np.meshgrid(xs, ys), axis=-1).round()
+
+    @property
+    def dots(self) -> Floats:
+        return np.delete(self.grid.reshape(-1, 2), 1, axis=0)
+
+    def light(self) -> Floats:
+        """(H, W), from 0 to 1."""
+        x, y = self.dots.T
+        across = gaussian(np.arange(float(self.width)), x, self.sigma_px)
+        return np.minimum(gaussian(np.arange(float(self.height)), y, self.sigma_px) @ across.T, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    to_chart: Floats
+    """The homography from the photograph's pixels."""
+    centres: Floats
+    """Of the dots, in the photograph."""
+    spreads: Floats
+    """(n, 2, 2): their covariances there."""
+    errors_px: Floats
+    """(n, 2), in the chart's pixels."""
+
+    @property
+    def rms_px(self) -> float:
+        return float(np.sqrt((self.errors_px**2).sum(axis=1).mean()))
+
+    def variance_px2(self, homography: Floats) -> float:
+        """A typical dot's variance along one axis, once `homography` has mapped the photograph."""
+        stretch = jacobians(homography, self.centres)
+        mapped = stretch @ self.spreads @ stretch.transpose(0, 2, 1)
+        return float(np.median(np.trace(mapped, axis1=1, axis2=2)) / 2)
+
+
+def find_chart(photo: Photo, chart: Chart) -> Sighting:
+    rough, radius_px = _blobs(photo)
+    if len(rough) < len(chart.dots):
+        raise DuoluxError(
+            f"{len(rough)} dots are visible, of {len(chart.dots)}; "
+            "have the whole screen in the frame, in focus and in the dark"
+        )
+    rough = rough[_matched(rough, chart)]
+    moments = [blob(photo, centre, radius_px) for centre in rough]
+    centres, spreads = (np.array(each) for each in zip(*moments, strict=True))
+    to_chart = fit_homography(centres, chart.dots)
+    return Sighting(to_chart, centres, spreads, project(to_chart, centres) - chart.dots)
+
+
+def blob(photo: Photo, centre: Floats, radius_px: float) -> tuple[Floats, Floats]:
+    """The centre and covariance of the Gaussian that best fits a spot of about this radius.
+
+    Moments are taken under a window that converges on the spot's own shape. That halves the
+    covariance, and keeps out the noise that plain moments gather far from the centre.
+    """
+    reach = int(3 * radius_px + 2)
+    left, top = np.maximum(centre.round().astype(int) - reach, 0)
+    patch = photo[top : top + 2 * reach + 1, left : left + 2 * reach + 1].astype(np.float64)
+    rim = np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]])
+    light = (patch - np.median(rim)).ravel()
+    points = np.indices(patch.shape)[::-1].reshape(2, -1).T + np.array([left, top])
+    spread = np.eye(2) * radius_px**2 / 2
+    for _ in range(16):
+        away = points - centre
+        weights = light * np.exp(-0.5 * (away @ np.linalg.inv(spread) * away).sum(axis=1))
+        if weights.sum() <= 0:
+            break
+        weights /= weights.sum()
+        shift = weights @ away
+        found = 2 * (weights * (away - shift).T) @ (away - shift)
+        if np.linalg.eigvalsh(found).min() < 0.05:
+            break
+        centre, spread = centre + shift, found
+    return centre, spread
+
+
+def _blobs(photo: Photo) -> tuple[Floats, float]:
+    """The centres of bright spots that are all of about one size, and their radius."""
+    smooth = ndimage.uniform_filter(photo, 3)
+    floor, top = np.percentile(smooth[::2, ::2], (50, 99.95))
+    labels, count = ndimage.label(smooth > floor + 0.25 * (top - floor))
+    y, x = np.nonzero(labels)
+    index = labels[y, x] - 1
+    areas = np.bincount(index, minlength=count)
+    if not count:
+        return np.empty((0, 2)), 0.0
+    typical = np.median(np.sort(areas)[-_COLUMNS * _ROWS :])
+    kept = (areas > typical / 6) & (areas < typical * 6)
+    centres = np.column_stack([np.bincount(index, x), np.bincount(index, y)]) / areas[:, None]
+    return centres[kept], float(np.sqrt(typical / np.pi))
+
+
+def _matched(found: Floats, chart: Chart) -> NDArray[np.intp]:
+    """Which spot is each dot: the chart's corners are tried on the outermost four, every way."""
+    if len(found) <= _MOST_BLOBS:
+        hull = found[spatial.ConvexHull(found, qhull_options="QJ").vertices]
+        outermost = max((np.array(four) for four in combinations(hull, 4)), key=_area)
+        corners, tree = chart.grid[[0, 0, -1, -1], [0, -1, -1, 0]], spatial.KDTree(found)
+        near = np.median(tree.query(found, 2)[0][:, 1]) / 3
+        for four in (np.roll(outermost[::way], turn, 0) for way in (1, -1) for turn in range(4)):
+            distances, nearest = tree.query(project(fit_homography(corners, four), chart.dots))
+            if distances.max() < near:
+                return np.asarray(nearest)
+    raise DuoluxError("the spots in view are not the chart of dots; keep other lights out of it")
+
+
+def _area(corners: Floats) -> float:
+    (a, b), (c, d) = corners[2] - corners[0], corners[3] - corners[1]
+    return float(abs(a * d - b * c))

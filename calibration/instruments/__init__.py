@@ -1,0 +1,1 @@
+"""Meters and cameras, and the record of what they read."""

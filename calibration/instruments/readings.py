@@ -1,0 +1,116 @@
+"""The record of a run: each reading on disk as soon as it is taken, so that the run can resume.
+
+The file is JSON Lines: a header, then one reading a line. docs/calibration.md has the keys.
+"""
+
+import os
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import read_text, replacing
+from duolux.calibration.instruments.meter import Average
+from duolux.calibration.response import Floats
+
+FORMAT = 1
+REFERENCE = "reference white"
+
+
+class _Header(msgspec.Struct):
+    format: int
+    rig: str = ""
+
+
+class Reading(msgspec.Struct, frozen=True):
+    patch: str
+    sitting: int
+    """Counts the interruptions. Drift is not followed from one sitting into the next."""
+    time_s: float
+    xyz: tuple[float | None, float, float | None]
+    error_cd_m2: float
+    samples: int
+
+
+class Readings:
+    """`rig` says what was measured; a file of another rig is refused. No path keeps nothing."""
+
+    def __init__(self, path: Path | None, rig: str, *, resume: bool = False) -> None:
+        self._path, self._rig = path, rig
+        self._all = _load(path, rig) if path is not None and resume and path.exists() else []
+        self._latest = {reading.patch: reading for reading in self._all}
+        self._sitting = max((reading.sitting for reading in self._all), default=0) + 1
+        self._begun = False
+
+    def __contains__(self, patch: str) -> bool:
+        return patch in self._latest
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def begin(self) -> None:
+        """Write the file afresh, which drops a line that an interruption cut short."""
+        if self._path is not None and not self._begun:
+            with replacing(self._path) as scratch:
+                scratch.write_bytes(b"".join(map(_line, [_Header(FORMAT, self._rig), *self._all])))
+        self._begun = True
+
+    def add(self, patch: str, time_s: float, average: Average) -> None:
+        self.begin()
+        x, y, z = average.xyz.tolist()
+        reading = Reading(patch, self._sitting, round(time_s, 3), (x, y, z), *average[1:])
+        self._all.append(reading)
+        self._latest[patch] = reading
+        if self._path is None:
+            return
+        try:
+            with self._path.open("ab") as file:
+                file.write(_line(reading))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise DuoluxError(f"{self._path}: {error.strerror}; fix it and --resume") from error
+
+    def steady(self, patch: str) -> Floats:
+        """XYZ as it would have read at the start, going by the whites before and after it."""
+        reading, whites = self._latest[patch], self._whites()
+        xyz = np.array(reading.xyz, np.float64)
+        near = [(w.time_s, w.xyz[1]) for w in whites if w.sitting == reading.sitting]
+        if not near:
+            return xyz
+        return np.asarray(xyz * whites[0].xyz[1] / np.interp(reading.time_s, *np.transpose(near)))
+
+    def drift(self) -> Floats:
+        """Each white, relative to the first."""
+        whites = np.array([reading.xyz[1] for reading in self._whites()])
+        return np.asarray(whites / whites[:1] - 1)
+
+    def _whites(self) -> list[Reading]:
+        return [each for each in self._all if each.patch == REFERENCE and each.xyz[1] > 0]
+
+
+def _line(record: msgspec.Struct) -> bytes:
+    return msgspec.json.encode(record) + b"\n"
+
+
+def _load(path: Path, rig: str) -> list[Reading]:
+    first, *lines = read_text(path).split("\n")
+    try:
+        header = msgspec.json.decode(first, type=_Header)
+    except msgspec.DecodeError as error:
+        raise DuoluxError(f"{path}: not a file of readings; give another --readings") from error
+    if header.format != FORMAT:
+        raise DuoluxError(
+            f"{path}: format is {header.format} but this version reads {FORMAT}; upgrade duolux"
+        )
+    if header.rig != rig:
+        raise DuoluxError(f"{path}: is of {header.rig}, not {rig}; give another --readings")
+    readings = []
+    for number, line in enumerate(lines, start=2):
+        try:
+            readings += [msgspec.json.decode(line, type=Reading)] if line.strip() else []
+        except msgspec.DecodeError as error:
+            if number <= len(lines):
+                raise DuoluxError(f"{path}: line {number}: {error}; delete that line") from error
+    return readings

@@ -1,0 +1,83 @@
+"""Putting measured values into a profile's own text, so that its comments and order survive."""
+
+import math
+import shutil
+import textwrap
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import replacing
+from duolux.calibration.profile_file import display_from
+
+_WIDTH = 96
+_MARK = "calibrated"
+
+
+def rounded(values: Any, digits: int = 6) -> Any:
+    """Numbers or arrays as plain data, to a count of significant digits."""
+    data = np.asarray(values, np.float64)
+    plain = [float(f"{value:.{digits}g}") + 0.0 for value in data.ravel()]
+    return np.reshape(plain, data.shape).tolist()
+
+
+def edited(text: str, values: Mapping[str, Any], origin: object) -> str:
+    """A profile's text with dotted keys set, or removed by None. The result is valid."""
+    document = tomlkit.parse(text)
+    for key, value in values.items():
+        *parents, last = key.split(".")
+        table: Any = document
+        for parent in parents:
+            table = table[parent]
+        if value is None:
+            table.pop(last, None)
+            continue
+        table[last] = tomlkit.value(_written(value))
+        item = table[last]
+        if not (isinstance(table, tomlkit.items.InlineTable) or item.trivia.comment):
+            item.comment(_MARK)
+    result = tomlkit.dumps(document)
+    display_from(tomllib.loads(result), origin)
+    return result
+
+
+def check_free(path: Path, replace: bool) -> None:
+    """Called before measuring too, so that an hour's work does not end in a refusal."""
+    if path.is_dir():
+        raise DuoluxError(f"{path}: is a folder; give a file's name")
+    if path.exists() and not replace:
+        raise DuoluxError(f"{path}: already exists; choose another name, or add --force")
+
+
+def write_profile(path: Path, text: str, *, replace: bool) -> None:
+    check_free(path, replace)
+    target = path.resolve()
+    with replacing(target) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+        if target.exists():
+            shutil.copymode(target, scratch)
+
+
+def _written(value: Any, indent: str = "") -> str:
+    """TOML for a number or nested lists of them, wrapped to a readable width."""
+    if not isinstance(value, list | tuple):
+        if not math.isfinite(value):
+            raise DuoluxError(f"the fit gave {value}; check the measurements")
+        return repr(value)
+    inner = indent + "    "
+    parts = [_written(each, inner) for each in value]
+    if len(line := f"[{', '.join(parts)}]") <= _WIDTH - 20:
+        return line
+    if isinstance(value[0], list | tuple) and len(value[0]) > 2:
+        lines = [f"{inner}{part}," for part in parts]
+    else:
+        words = " ".join(part.replace(" ", "\0") + "," for part in parts)
+        lines = textwrap.wrap(
+            words, _WIDTH, initial_indent=inner, subsequent_indent=inner, break_on_hyphens=False
+        )
+    return "\n".join(["[", *lines, f"{indent}]"]).replace("\0", " ")

@@ -1,0 +1,1 @@
+"""Measurements in files, as meters, spreadsheets and people write them."""

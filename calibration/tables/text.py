@@ -1,0 +1,190 @@
+"""Tables of numbers in text: any delimiter, either decimal mark, under any titles."""
+
+import csv
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.response import Floats
+
+Decimal = Literal["point", "comma"]
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_NUMBER = re.compile(
+    r"([-+]?(?:\d{1,3}(?:[ ']\d{3})+[.,]?\d*|\d(?:[\d.,]*\d)?\.?|[.,]\d+)(?:e[-+]?\d+)?)"
+    r" ?(%|cd/m\^?2|nits?)?",
+    re.IGNORECASE,
+)
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_LINES_TO_JUDGE = 400
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def is_data(self) -> bool:
+        return not self.cells[0].startswith("#") and sum(map(is_number, self.cells)) >= 2
+
+
+@dataclass(frozen=True)
+class Table:
+    origin: str
+    names: list[str]
+    """Each column's heading with its unit, in lower case; empty where there is none."""
+    rows: list[Row]
+    decimal: Decimal
+    notes: list[str] = field(default_factory=list)
+
+    def texts(self, column: int) -> list[str]:
+        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+
+    def is_numeric(self, column: int) -> bool:
+        cells = [cell for cell in self.texts(column) if cell.lower() not in _MISSING]
+        return 2 * sum(map(is_number, cells)) > len(cells)
+
+    def numbers(self, column: int) -> Floats:
+        """NaN where a cell is empty."""
+        cells = zip(self.rows, self.texts(column), strict=True)
+        return np.array([self._number(cell, row.line) for row, cell in cells])
+
+    def label(self, column: int) -> str:
+        return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def _number(self, cell: str, line: int) -> float:
+        if cell.lower() in _MISSING:
+            return math.nan
+        value = number(cell, self.decimal)
+        if value is None:
+            raise DuoluxError(
+                f"{self.origin}: line {line}: {cell[:40]!r} is not a number with a decimal "
+                f"{self.decimal}; correct it or empty the cell"
+            )
+        return value
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def number(cell: str, decimal: Decimal) -> float | None:
+    """The other mark may only part thousands. None for what is not a finite number."""
+    if not (match := _NUMBER.fullmatch(cell)):
+        return None
+    mark, group = ".," if decimal == "point" else ",."
+    whole, _, rest = re.sub("[ ']", "", match[1]).partition(mark)
+    if group in whole and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+", whole):
+        return None
+    try:
+        value = float(whole.replace(group, "") + ("." + rest if rest else ""))
+    except ValueError:
+        return None
+    return value if abs(value) < 1e30 else None
+
+
+def parse_table(text: str, origin: str, decimal: Decimal | None = None) -> Table:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    lines = re.sub("[\ufeff\u200b\x1a]", "", text).split("\n")
+    delimiter = max(_DELIMITERS, key=lambda each: _tidiness(lines[:_LINES_TO_JUDGE], each))
+    rows = [Row(n, _cells(line, delimiter)) for n, line in enumerate(lines, start=1)]
+    rows = [row for row in rows if any(row.cells)]
+    data = [index for index, row in enumerate(rows) if row.is_data]
+    if not data:
+        raise DuoluxError(f"{origin}: no rows of numbers; give a level and a luminance on each")
+    first = _first_row(rows, data)
+    names = _names(rows[:first], rows[first])
+    body = [
+        row
+        for row in rows[first : data[-1] + 1]
+        if any(map(is_number, row.cells)) and not row.cells[0].startswith("#")
+    ]
+    width = _width(body, names, origin)
+    ignored = [row.line for row in rows[data[-1] + 1 :] if any(map(is_number, row.cells))]
+    notes = [f"line {line} is incomplete and was left out" for line in ignored[:3]]
+    names += [""] * (width - len(names))
+    return Table(origin, names, body, decimal or _decimal_mark(body, origin), notes)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = re.sub(r"(?<=\d)\s+#\s.*", "", line[:10_000])
+    if delimiter == " ":
+        # A unit belongs to the word before it.
+        line = re.sub(r" (?=[(\[%])", "", " ".join(line.split()))
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip().strip("'\"").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _tidiness(lines: list[str], delimiter: str) -> float:
+    """How well a delimiter cuts lines into numbers."""
+    score = 0.0
+    for line in lines:
+        cells = [cell for cell in _cells(line, delimiter) if cell]
+        numbers = sum(map(is_number, cells))
+        score += (1 + numbers / len(cells)) * (numbers >= 2) if cells else 0
+    return score
+
+
+def _first_row(rows: list[Row], data: list[int]) -> int:
+    """A title may hold numbers too, so the data are the rows under a heading with none."""
+    typical = rows[data[len(data) // 2]]
+    for index in data[: len(data) // 2]:
+        if index and _heads(rows[index - 1], typical):
+            return index
+    return data[0]
+
+
+def _heads(row: Row, below: Row) -> bool:
+    words = [cell for cell in row.cells if re.search(r"[^\W\d]|%", cell)]
+    numbers = sum(map(is_number, below.cells))
+    return len(words) >= max(2, numbers - 1) and not any(map(is_number, row.cells))
+
+
+def _names(above: list[Row], first: Row) -> list[str]:
+    """The nearest row of words that is about as wide as the data, with any row of units."""
+    units: list[str] = []
+    for row in reversed(above):
+        cells = [cell.lower() for cell in row.cells]
+        if remark := cells[0].startswith("#"):
+            cells = cells[1:] if cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
+        if all(re.fullmatch(r"[(\[].*|%|-|cd/m.*|", cell) for cell in cells):
+            units = units or cells
+        elif _heads(Row(row.line, cells), first) and not (remark and len(cells) > len(first.cells)):
+            units += [""] * len(cells)
+            return [f"{name} {unit}".strip() for name, unit in zip(cells, units, strict=False)]
+    return []
+
+
+def _width(body: list[Row], names: list[str], origin: str) -> int:
+    """Refuses rows with more numbers than columns, which is what a stray comma makes."""
+    width = max(len(names), 0 if names else int(np.median([len(row.cells) for row in body])))
+    for row in body:
+        if any(map(is_number, row.cells[width:])):
+            raise DuoluxError(
+                f"{origin}: line {row.line} has {len(row.cells)} values for {width} columns; name "
+                "every column, and use semicolons between numbers that have decimal commas"
+            )
+    return width
+
+
+def _decimal_mark(body: list[Row], origin: str) -> Decimal:
+    votes = {"point": 0, "comma": 0}
+    doubtful = None
+    for row in body:
+        for cell in row.cells:
+            point, comma = number(cell, "point"), number(cell, "comma")
+            votes["point"] += comma is None and point is not None
+            votes["comma"] += point is None and comma is not None
+            if "," in cell and point is not None and comma is not None:
+                doubtful = doubtful or f"line {row.line}: {cell} may be {comma:g} or {point:g}"
+    if doubtful and not any(votes.values()):
+        raise DuoluxError(f"{origin}: {doubtful}; give --decimal comma or --decimal point")
+    return "comma" if votes["comma"] > votes["point"] else "point"
