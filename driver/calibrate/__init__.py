@@ -1,0 +1,1 @@
+"""`duolux calibrate`: showing patterns, reading instruments, and reporting the fits."""

@@ -1,0 +1,138 @@
+"""What a step found: figures for scripts, keys for the profile, and a section of the report."""
+
+import base64
+import logging
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import read_text, replacing
+from duolux.calibration.report import Plot, Report, Series, jpeg
+from duolux.calibration.response import Floats
+from duolux.driver import console
+from duolux.driver.pictures import Picture, false_colour, shrunk
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+_ORDER = ("auto", "merge", "response", "align", "psf", "leds", "verify")
+# A report carries its own findings, so that a later step can add to it.
+_STORE = re.compile(r"<!-- duolux calibration, format = (\d+): ([\w+/=]*) -->")
+_MOST_STORED_BYTES = 1 << 28
+_PICTURE_PX = 640
+
+
+class Finding(msgspec.Struct):
+    step: str
+    title: str
+    figures: dict[str, Any] = {}
+    """Plain numbers, words and short lists are shown; dictionaries are for --json alone."""
+    values: dict[str, Any] = {}
+    """Dotted keys of the profile."""
+    notes: list[str] = []
+    tables: list[tuple[Sequence[str], Sequence[Sequence[Any]]]] = []
+    plots: list[Any] = []
+    pictures: list[tuple[str, bytes]] = []
+
+    def add_picture(self, caption: str, picture: Picture) -> None:
+        self.pictures.append((caption, jpeg(shrunk(picture, _PICTURE_PX))))
+
+    def add_map(self, caption: str, plane: Floats, low: float, high: float, **style: Any) -> None:
+        """A plane of any size in false colour, over its scale."""
+        height, width = plane.shape
+        across = np.arange(_PICTURE_PX) * width // _PICTURE_PX
+        rows = int(np.clip(_PICTURE_PX * height // width, 1, 2 * _PICTURE_PX))
+        resized = plane[np.arange(rows) * height // rows][:, across]
+        self.add_picture(caption, false_colour(resized, low, high, **style))
+
+    def as_json(self) -> dict[str, Any]:
+        return {"step": self.step, **self.figures, "notes": self.notes, "profile": self.values}
+
+    def shown_figures(self) -> dict[str, str]:
+        plain = {k: v for k, v in self.figures.items() if not isinstance(v, dict)}
+        return {key: _text(value) for key, value in plain.items()}
+
+    def print(self) -> None:
+        print(self.title)
+        figures = self.shown_figures()
+        for key, text in figures.items():
+            print(f"  {key:{max(map(len, figures))}}  {text}")
+        for header, rows in self.tables:
+            print()
+            console.print_table(header, rows)
+
+    def warn(self) -> None:
+        for note in self.notes:
+            log.warning("%s: %s", self.step, note)
+
+
+def percent(share: float | np.floating[Any]) -> float:
+    return round(100 * float(share), 3)
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def earlier_findings(path: Path, *, replace: bool) -> list[Finding]:
+    """Those in a report that is already there. Any other file is replaced only if asked."""
+    if not path.exists():
+        return []
+    stored = _STORE.search(read_text(path))
+    if stored is None:
+        if replace:
+            return []
+        raise DuoluxError(f"{path}: is not a calibration report; choose another, or add --force")
+    if int(stored[1]) != FORMAT:
+        raise DuoluxError(f"{path}: format is {stored[1]} but this reads {FORMAT}; upgrade duolux")
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(stored[2]), _MOST_STORED_BYTES)
+        findings = msgspec.msgpack.decode(data, type=list[Finding])
+        for finding in findings:
+            finding.plots = [
+                Plot(**{**plot, "series": [Series(**each) for each in plot["series"]]})
+                for plot in finding.plots
+            ]
+    except (ValueError, TypeError, KeyError, zlib.error) as error:
+        raise DuoluxError(f"{path}: the report is damaged; delete it or choose another") from error
+    return findings
+
+
+def write_report(path: Path, name: str, findings: Iterable[Finding]) -> None:
+    """A later finding takes the place of an earlier one with its title."""
+    latest = {finding.title: finding for finding in findings}.values()
+    kept = sorted(latest, key=lambda finding: _ORDER.index(finding.step))
+    report = Report(f"Calibration of {name}", "What was measured, and how well each model fits.")
+    for finding in kept:
+        report.section(finding.title)
+        report.facts(finding.shown_figures())
+        for note in finding.notes:
+            report.warning(note[0].upper() + note[1:] + ".")
+        report.plots(*finding.plots)
+        report.pictures(finding.pictures)
+        for table in finding.tables:
+            report.table(*table)
+    data = zlib.compress(msgspec.msgpack.encode(kept, enc_hook=lambda value: value.tolist()))
+    store = f"<!-- duolux calibration, format = {FORMAT}: {base64.b64encode(data).decode()} -->\n"
+    with replacing(path) as scratch:
+        scratch.write_text(report.html() + store, encoding="utf-8")
+
+
+def printable(name: object) -> str:
+    """A file's name need not be valid Unicode."""
+    return str(name).encode(errors="replace").decode()
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        parts = [f"({_text(v)})" if isinstance(v, list | tuple) else _text(v) for v in value[:12]]
+        return ", ".join(parts + ["..."] * (len(value) > 12)) or "none"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "unknown" if value is None else str(value)

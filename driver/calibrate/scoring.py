@@ -1,0 +1,124 @@
+"""How true a virtual rig's pictures are with a profile. This alone looks behind the instruments."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from duolux.calibration.colour import luminance_weights
+from duolux.calibration.errors import DuoluxError
+from duolux.calibration.fitting.geometry import Photo
+from duolux.calibration.profile import BT709, Display
+from duolux.calibration.report import Plot, Series
+from duolux.calibration.response import Floats
+from duolux.driver import console
+from duolux.driver.calibrate.findings import Finding, percent, printable
+from duolux.driver.calibrate.verify import Pipeline
+from duolux.driver.calibrate.virtual import VirtualRig
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.sources.frame import Frame
+from duolux.driver.sources.opening import open_source
+from duolux.driver.sources.reading import Reading
+from duolux.driver.sources.sequence import members
+from duolux.kernels.emulator import Emulator
+from duolux.kernels.passes import Backend
+
+BUILT_IN_SCENES = ("demo:night", "demo:window")
+_MOST_PIXELS = 200_000
+_MAP_PERCENT = 20
+
+
+class _Errors(NamedTuple):
+    """Each sampled pixel's relative error in luminance."""
+
+    model: Floats
+    """From the light that the profile predicts for the same codes."""
+    total: Floats
+    """From the light asked for: this adds the solver's clipping, the leak and the dither."""
+
+
+def scene_names(texts: Sequence[str]) -> list[str]:
+    """Folders give their pictures. Each is opened now, so that a bad one costs no calibration."""
+    found = [map(str, members(Path(text))) if Path(text).is_dir() else [text] for text in texts]
+    names = [name for each in found for name in each]
+    if texts and not names:
+        raise DuoluxError(f"{texts[0]}: holds no pictures; give --scene another")
+    for name in names:
+        open_source(name, Reading(), None).close()
+    return names or list(BUILT_IN_SCENES)
+
+
+def score(
+    rig: VirtualRig,
+    profiles: Mapping[str, Display],
+    scenes: Sequence[str],
+    method: str | None,
+    backend: Backend,
+) -> Finding:
+    finding = Finding("auto", "Luminance error on scenes", {"scenes": {}})
+    curves, rows = [], []
+    for label, display in {**profiles, "true profile": rig.truth}.items():
+        each = list(_errors(rig, display, scenes, method, backend, label))
+        pooled = _Errors(*(np.concatenate([e[k].ravel() for e in each]) for k in range(2)))
+        key = label.replace(" ", "_")
+        finding.figures[key] = _summary(pooled)
+        finding.figures["scenes"][key] = {
+            printable(name): _summary(errors) for name, errors in zip(scenes, each, strict=True)
+        }
+        rows.append([label, *(f"{value:.2f}" for value in finding.figures[key].values())])
+        shares = np.linspace(1, 99, 99)
+        sizes = 100 * np.nanpercentile(np.abs(pooled.total), shares)
+        curves.append(Series(label, sizes, shares, "line" if label in profiles else "dashed"))
+        if label in profiles:
+            caption, plane = f"Error {label}", 100 * np.nan_to_num(each[0].total)
+            finding.add_map(
+                caption, plane, -_MAP_PERCENT, _MAP_PERCENT, unit="%", palette="diverging"
+            )
+    header = ["", "median %", "95th percentile %", "model median %", "model 95th percentile %"]
+    finding.tables.append((header, rows))
+    finding.plots.append(Plot("Pixels within an error", "%", "% of pixels", curves, log_x=True))
+    finding.figures["scene_count"] = len(scenes)
+    return finding
+
+
+def _errors(
+    rig: VirtualRig,
+    display: Display,
+    scenes: Sequence[str],
+    method: str | None,
+    backend: Backend,
+    label: str,
+) -> Iterator[_Errors]:
+    pipeline = Pipeline(display, method, backend)
+    pipeline.preparer.grading = Grading(fit="cover")
+    emulator = rig.emulator if display is rig.truth else Emulator(display, backend)
+    weights = luminance_weights(display.primaries or BT709) if display.front.channels == 3 else (1,)
+    # An odd step does not fall in with the dither's tiles.
+    step = int(np.sqrt(display.front.width * display.front.height / _MOST_PIXELS)) | 1
+
+    def luminance(light: Photo) -> Floats:
+        return np.asarray(light[::step, ::step] @ np.array(weights))
+
+    for name in console.progress(scenes, f"scenes {label}"):
+        frame = _first_frame(name, display)
+        drive = pipeline(frame)
+        shown = rig.luminance(rig.emulator(drive)[::step, ::step])
+        wanted = luminance(emulator(drive)), luminance(pipeline.preparer.on_host(frame))
+        yield _Errors(*(shown / np.where(each > 0, each, np.nan) - 1 for each in wanted))
+
+
+def _first_frame(name: str, display: Display) -> Frame:
+    with closing(open_source(name, Reading(), display)) as source:
+        if (frame := source.read()) is None:
+            raise DuoluxError(f"{name}: has no frames; give --scene another")
+        return frame
+
+
+def _summary(errors: _Errors) -> dict[str, float]:
+    return {
+        f"{kind}{name}_percent": percent(np.nanpercentile(np.abs(values), share))
+        for kind, values in (("", errors.total), ("model_", errors.model))
+        for name, share in (("median", 50), ("p95", 95))
+    }

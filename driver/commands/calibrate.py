@@ -1,0 +1,84 @@
+"""Take a rig from measurements to a verified profile.
+
+Each step works from files, or shows its own patterns and reads an instrument. To see them all on
+an emulated rig: duolux calibrate auto --virtual hdr47
+"""
+
+import argparse
+from pathlib import Path
+
+from duolux.calibration.tables.columns import Layout
+from duolux.driver import console
+from duolux.driver.calibrate.settings import Instruments, Merging, Verifying
+from duolux.driver.flags import add_flags
+
+# Each is a function in driver/calibrate/steps.py: its summary, and its file's name and meaning.
+_STEPS = {
+    "auto": ("every step in turn, and then verify", None),
+    "response": ("fit a panel's curves, contrast and primaries", ("FILE", "a table, .ti3 or .lut")),
+    "align": ("place the camera, and a back panel or projector", ("DIR", "photographs")),
+    "psf": ("fit one LED's spread of light", ("IMAGE", "an HDR photograph, or a folder of them")),
+    "leds": ("fit the LEDs' curve, gains, places and peak", ("FILE", "a table, or photographs")),
+    "verify": ("judge patches sent through the whole driver", ("FILE", "a table of readings")),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    steps = parser.add_subparsers(dest="step", metavar="STEP", required=True)
+    for name, (summary, file) in _STEPS.items():
+        step = steps.add_parser(name, help=summary, description=summary)
+        if file is not None:
+            step.add_argument("file", nargs="?", type=Path, metavar=file[0], help=file[1])
+        _configure_step(step, name)
+
+    summary = "make an HDR photograph from a bracket of exposures"
+    step = steps.add_parser("merge", help=summary, description=summary)
+    step.add_argument("files", nargs="+", type=Path, metavar="PHOTO", help="files, or a folder")
+    step.add_argument("--out", type=Path, metavar="FILE", help=".exr, .hdr, .pfm, .tif or .npy")
+    _add_report_flags(step)
+    add_flags(step, Merging, "bracket")
+
+    summary = "write the patterns to photograph, to show by other means"
+    step = steps.add_parser("patterns", help=summary, description=summary)
+    step.add_argument("--display", required=True, metavar="D", help="a built-in name or a profile")
+    step.add_argument("--out", required=True, type=Path, metavar="DIR")
+    step.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def _configure_step(step: argparse.ArgumentParser, name: str) -> None:
+    step.add_argument("--display", metavar="D", help="the built-in or profile to start from")
+    if name != "verify":
+        where = step.add_mutually_exclusive_group()
+        where.add_argument("--out", type=Path, metavar="FILE", help="write the new profile here")
+        where.add_argument("--update", action="store_true", help="write into the --display file")
+    _add_report_flags(step)
+    step.add_argument("--backend", default="auto", metavar="B", help="as for `duolux run`")
+    if name == "response":
+        step.add_argument(
+            "--panel", choices=("front", "back"), default="front", help="which one FILE is of"
+        )
+    if name == "psf":
+        text = "the panel's pixels in one of IMAGE's (default: 1)"
+        step.add_argument("--scale", type=float, default=1.0, metavar="PX", help=text)
+    if name == "auto":
+        text = "a picture or folder to score a virtual rig on (default: the demo); may be repeated"
+        step.add_argument("--scene", action="append", default=[], metavar="SOURCE", help=text)
+    if name in ("auto", "verify"):
+        step.add_argument("--method", metavar="NAME[:key=value,...]", help="as for `duolux run`")
+        add_flags(step, Verifying, "verifying")
+    if name in ("response", "leds", "verify"):
+        add_flags(step, Layout, "tables")
+    add_flags(step, Instruments, "instruments")
+
+
+def _add_report_flags(step: argparse.ArgumentParser) -> None:
+    step.add_argument("--report", type=Path, metavar="FILE", help="add plots to this HTML report")
+    step.add_argument("--force", action="store_true", help="replace files that exist")
+    console.add_json_flag(step)
+
+
+def run(args: argparse.Namespace) -> int:
+    from duolux.driver.calibrate import steps
+
+    status: int = getattr(steps, args.step)(args)
+    return status
