@@ -99,8 +99,8 @@ def time_global(name: str, light: Plane) -> tuple[float, list[str], bool]:
         frame_path(name, light),
         partial(tone_curve, choose_tone(name), CURVE_LEVELS, Histogram.of(light[::9, ::9]), TARGET),
     ]
-    laps = [[elapsed_ms(work) for work in works] for _ in range(25)]
-    copy, plain, toned, curve = map(median, zip(*laps[5:], strict=True))
+    laps = [[elapsed_ms(work) for work in works] for _ in range(13)]
+    copy, plain, toned, curve = map(median, zip(*laps[2:], strict=True))
     cells = [f"{curve:.2f}", f"{(toned - plain) / copy:.2f}", f"{toned / copy:.2f}", f"{copy:.1f}"]
     return toned, cells, toned <= MOST_COPIES * copy
 

@@ -19,7 +19,7 @@ Picture = NDArray[np.uint8]
 Palette = Literal["heat", "diverging"]
 
 _WEIGHTS = np.array(luminance_weights(BT709), np.float32)
-_BRIGHTEST = 1e12
+_BRIGHTEST = np.float32(1e12)
 _MIDDLE_GREY = 0.18
 _SRGB_STEPS = 16383
 _PAPER, _INK, _GAP_PX = (22, 22, 24), (226, 226, 226), 8
@@ -33,7 +33,7 @@ _PALETTES = {
 def srgb(linear: ArrayLike) -> Picture:
     """Codes for linear values from 0 to 1, (H, W), (H, W, 1) or (H, W, 3); the rest clip."""
     steps = np.minimum(_cleaned(linear), 1) * _SRGB_STEPS + 0.5
-    codes = _srgb_table().take(steps.astype(np.intp))
+    codes: Picture = _srgb_table().take(steps.astype(np.intp))
     return codes if codes.shape[2] == 3 else codes.repeat(3, axis=2)
 
 
@@ -178,8 +178,7 @@ def _columns(count: int, tile_aspect: float) -> int:
 
 
 def _cleaned(light: ArrayLike) -> NDArray[np.float32]:
-    pixels = np.fmin(np.fmax(np.atleast_3d(light), 0.0), np.float32(_BRIGHTEST))
-    return pixels.astype(np.float32, copy=False)
+    return np.asarray(np.fmin(np.fmax(np.atleast_3d(light), 0.0), _BRIGHTEST), np.float32)
 
 
 @cache

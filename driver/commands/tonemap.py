@@ -4,6 +4,7 @@ import argparse
 import logging
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +67,8 @@ def run(args: argparse.Namespace) -> None:
         (console.print_json if args.json else catalogue.print_entries)(entries)
         return
     _check(args)
-    tones = [str(tone) for tone in chosen] or (list(operators()) if args.sheet else ["auto"])
     job = _Job(args)
+    tones = [str(tone) for tone in chosen] or (job.every_tone() if args.sheet else ["auto"])
     report: dict[str, Any] = {"out": args.out, "tones": tones, **job.range._asdict()}
     if args.sheet:
         pictures.save_png(args.out, job.sheet(tones, Path(args.input).name))
@@ -113,6 +114,13 @@ class _Job:
         reading = from_flags(args, Reading())
         with closing(open_source(args.input, reading, self.display)) as source:
             self.frame = _first_frame(source, args.input)
+        if self.display is None and self.frame.units == "display":
+            # Patterns and radiographs come at an HDR display's levels, which this screen lacks.
+            self.frame = replace(self.frame, units="relative")
+
+    def every_tone(self) -> list[str]:
+        """`specular` is for SDR, and makes an HDR scene black."""
+        return [name for name in operators() if name != "specular" or self.frame.units == "sdr"]
 
     def light(self, tone: str) -> Light:
         grading = Grading(tone, self.scale)

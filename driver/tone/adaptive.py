@@ -84,14 +84,16 @@ def _recomposed(log_colour: Plane, log_luminance: Plane, gain: float) -> Plane:
 
 def _encoded(values: Plane) -> Plane:
     """Eq. 3.6: 1 at white, 0 at a hundredth of it, and nothing below a thousandth."""
-    return np.log(np.maximum(100 * values, 0.1)) / math.log(100)
+    encoded: Plane = np.log(np.maximum(100 * values, 0.1)) / math.log(100)
+    return encoded
 
 
 def _stretched(values: Plane) -> Plane:
     """From 0 to 1, less 1% at each end. A nearly flat picture is left near its level."""
     black, white = np.percentile(values[::3, ::3], (1, 99)).tolist()
     missing = max(0.5 - (white - black), 0)
-    return np.maximum((values - black + missing / 2) / (white - black + missing), 0)
+    stretched: Plane = np.maximum((values - black + missing / 2) / (white - black + missing), 0)
+    return stretched
 
 
 def principal_axis(colour: Plane) -> Plane:

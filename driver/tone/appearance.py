@@ -27,7 +27,7 @@ _CONES = _from_rgb([[0.38971, 0.68898, -0.07868], [-0.22981, 1.1834, 0.04641], [
 """Hunt, Pointer and Estévez."""
 
 
-def _mixed(matrix: Floats, colour: Plane) -> Plane:
+def _mixed(matrix: Plane, colour: Plane) -> Plane:
     mixed: Plane = np.einsum("dc,chw->dhw", matrix.astype(np.float32), colour)
     return np.maximum(mixed, 1e-30, out=mixed)
 
@@ -102,7 +102,7 @@ def _observed(cone: Plane, adaptation: float, levels: int, coarse: float) -> Pla
     """What gives this cone the same adapted contrasts on an ordinary screen."""
     *bands, base = pyramid(cone, levels)
     mean = np.exp(np.log(base).mean())
-    shown = base * _gain((1 - adaptation) * mean + adaptation * base)
+    shown: Plane = base * _gain((1 - adaptation) * mean + adaptation * base)
     shown /= _gain(np.array(MIDDLE_GREY * ORDINARY_SCREEN.peak_cd_m2, np.float32))
     weights = np.linspace(1, coarse, len(bands)).tolist()
     for band, weight in zip(bands[::-1], weights[::-1], strict=True):

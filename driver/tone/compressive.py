@@ -1,15 +1,22 @@
 """Global operators that are one compressive function, anchored to the scene's statistics."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
-from numpy.typing import NDArray
 
 from duolux.calibration.limits import Range
 from duolux.calibration.response import Floats
-from duolux.driver.tone.headroom import MIDDLE_GREY, Burn, from_black, headroom, onto, scene_white
+from duolux.driver.tone.headroom import (
+    MIDDLE_GREY,
+    Burn,
+    Values,
+    from_black,
+    headroom,
+    onto,
+    scene_white,
+)
 from duolux.driver.tone.histogram import Histogram
 from duolux.driver.tone.registry import curve
 
@@ -17,9 +24,10 @@ Key = Annotated[float, Meta(ge=0.001, le=2, description="the share of white for 
 Exposure = Annotated[float, Meta(ge=-10, le=10, description="stops brighter")]
 
 
-def logarithm(luminance: NDArray[Any], knee: float, white: float) -> NDArray[Any]:
+def logarithm(luminance: Values, knee: float, white: float) -> Values:
     """Linear below `knee`, and 1 at `white`."""
-    return np.log1p(luminance / knee) / math.log1p(white / knee)
+    share: Values = np.log1p(luminance / knee) / math.log1p(white / knee)
+    return share
 
 
 @curve

@@ -46,10 +46,6 @@ class Histogram:
         """The geometric mean, in cd/m²."""
         return math.exp2(self.shares @ self.stops)
 
-    @cached_property
-    def mean(self) -> float:
-        return float(self.shares @ np.exp2(self.stops))
-
     def mean_up_to(self, ceiling: float) -> float:
         """The mean, had nothing been brighter than `ceiling`."""
         return float(self.shares @ np.minimum(np.exp2(self.stops), ceiling))

@@ -28,8 +28,6 @@ def _log_brightness(luminance: Floats) -> Floats:
     return np.log(6.1 - 1.5 * np.log10(luminance)) + 0.338 * luminance**0.034 * np.log(luminance)
 
 
-# The fit turns back up in the dark, below anything that it was made from.
-_MILLER_LEVELS = _MILLER_LEVELS[_log_brightness(_MILLER_LEVELS).argmin() :]
 _MILLER_BRIGHTNESS = _log_brightness(_MILLER_LEVELS)
 
 
@@ -124,7 +122,8 @@ def histogram(
             ceilings = np.minimum(_weber_fractions(shown) / seen, 1)
             shown = _adjusted(edges, shares, ceilings, scene, target)
     stops = np.log2(luminance)
-    return np.exp2(np.interp(stops, edges, shown) + np.minimum(stops - edges[0], 0))
+    in_shadow: Floats = np.minimum(stops - edges[0], 0)
+    return np.exp2(np.interp(stops, edges, shown) + in_shadow)
 
 
 def _adjusted(
@@ -151,7 +150,7 @@ def _capped(shares: Floats, caps: Floats, total: float) -> Floats:
     order = np.argsort(caps / shares)
     capped = caps[order].cumsum() - caps[order]
     free = shares[order][::-1].cumsum()[::-1]
-    return np.minimum(shares * ((total - capped) / free).max(), caps)
+    return np.minimum(shares * float(((total - capped) / free).max()), caps)
 
 
 def _weber_fractions(edges: Floats) -> Floats:

@@ -65,8 +65,7 @@ def bilateral(luminance: Plane, radius_px: float) -> Plane:
     def gathered(weights: Plane | None) -> Plane:
         grid = np.bincount(nearest, weights, math.prod(shape)).reshape(shape).astype(np.float64)
         grid = ndimage.convolve1d(grid, np.exp(-(np.abs(ratios) ** 25)), axis=2, mode="constant")
-        grid = ndimage.convolve(grid, disc[..., None], mode="constant")
-        return grid + 1e-300  # type: ignore[no-any-return]
+        return np.asarray(ndimage.convolve(grid, disc[..., None], mode="constant") + 1e-300)
 
     means = np.log(gathered(luminance.ravel()) / gathered(None))
     smooth: Plane = np.exp(ndimage.map_coordinates(means, at, np.float32, order=1, mode="nearest"))
@@ -91,7 +90,7 @@ def yee(
     density = np.log10(scene.luminance)
     small = reduced(density, scene.px(100) / _SEGMENTED_SIDE_PX)
     widths = np.linspace(narrowest, widest, layers).tolist()
-    mean = np.mean([_layer(small, width) for width in widths], axis=0, dtype=np.float32)
+    mean = np.array([_layer(small, width) for width in widths]).mean(axis=0)
     # Enlarging carries a level across an edge, further than any bin could have.
     reach = max(narrowest, widest) / 2
     adaptation = np.clip(resized(mean, density.shape), density - reach, density + reach)

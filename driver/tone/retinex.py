@@ -137,13 +137,13 @@ def _sweep(estimate: Plane, image: Plane, alpha: float, sweeps: int) -> None:
     height, width = image.shape
     corners = [(down, across) for down in (0, 1) for across in (0, 1)]
     links = [weights[down : down + height, across : across + width] for down, across in corners]
-    total = 1 + sum(links)
+    total = 1 + np.sum(links, axis=0)
     padded = np.pad(estimate, 1)
     for parity in [0, 1] * sweeps:
         rows = image[parity::2].copy()
         for (down, across), link in zip(corners, links, strict=True):
             neighbours = padded[2 * down :, 2 * across :][parity:height:2, :width]
             rows += link[parity::2] * neighbours
-        rows /= total[parity::2]  # type: ignore[index]
+        rows /= total[parity::2]
         np.maximum(rows, image[parity::2], out=padded[1 + parity : -1 : 2, 1:-1])
     estimate[:] = padded[1:-1, 1:-1]

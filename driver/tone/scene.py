@@ -63,7 +63,8 @@ class Scene:
     @cached_property
     def unglared(self) -> Plane:
         """The gain that holds lamps to white. The sun would black out any surround that has it."""
-        return np.minimum(scene_white(self.histogram, 2) / self.luminance, 1)
+        gain: Plane = np.minimum(scene_white(self.histogram, 2) / self.luminance, 1)
+        return gain
 
     def coloured(self, luminance: Plane, saturation: float = 1.0) -> Plane:
         """The scene's colours at a new `luminance` (Schlick's ratios, with Tumblin's exponent)."""

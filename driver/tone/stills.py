@@ -44,7 +44,7 @@ def detail_attenuation(
     slopes = np.gradient(np.log2(tone_curve(tone, levels, scene.histogram, target)))
     with np.errstate(divide="ignore"):
         factors: Plane = (1 / (slopes * _STEPS_PER_STOP)).astype(np.float32)
-    return factors.take(at)
+    return np.where(scene.lit, factors.take(at), 1)
 
 
 def _scene(light: NDArray[Any], weights: Weights, relative: bool) -> Scene:

@@ -84,12 +84,13 @@ def ashikhmin(
 
 def _capacity(luminance: Plane) -> Plane:
     """Just-noticeable steps up from black: the integral of 1 / threshold, in four segments."""
-    return (
+    steps: Plane = (
         np.minimum(luminance, 0.0034) / 0.0014
         + np.log(np.clip(luminance, 0.0034, 1) / 0.0034) / 0.4027
         + (np.clip(luminance, 1, 7.2444) - 1) / 0.4027
         + np.log(np.maximum(luminance, 7.2444) / 7.2444) / 0.0556
     )
+    return steps
 
 
 @local

@@ -57,7 +57,9 @@ def test_light_for_a_display_is_in_its_range_and_reads_back(tonemap, capsys, ton
 def test_a_sheet_has_every_operator_or_those_chosen(tonemap, capsys, monkeypatch):
     monkeypatch.setattr("duolux.driver.commands.tonemap._TILE_PX", (48, 48))
     assert tonemap("room.npy --sheet --out all.png --json") == 0
-    assert json.loads(capsys.readouterr().out)["tones"] == list(operators())
+    assert json.loads(capsys.readouterr().out)["tones"] == [
+        n for n in operators() if n != "specular"
+    ]
     assert tonemap("room.npy --sheet --tone drago --tone drago:bias=0.6 --out two.png") == 0
     assert np.prod(Image.open("two.png").size) < np.prod(Image.open("all.png").size) / 5
 
