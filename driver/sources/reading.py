@@ -9,7 +9,7 @@ from duolux.driver.settings import Settings
 Transfer = Literal["pq", "hlg", "srgb", "bt1886", "gamma22", "gamma28", "linear"]
 PrimariesName = Literal[
     "bt709", "bt2020", "p3", "dci-p3", "adobe-rgb",
-    "bt601-525", "bt601-625", "aces", "acescg", "xyz",
+    "bt601-525", "bt601-625", "aces", "acescg", "radiance", "xyz",
 ]  # fmt: skip
 Matrix = Literal["bt601", "bt709", "bt2020"]
 CodeRange = Literal["limited", "full"]

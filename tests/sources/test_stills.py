@@ -73,6 +73,12 @@ def test_every_radiance_orientation_stands_upright(tmp_path, size, order):
     assert_array_equal(light[..., 0], [[1, 2, 3], [4, 5, 6]])
 
 
+def test_radiance_primaries_are_honoured_unless_impossible(tmp_path):
+    wide = "PRIMARIES= 0.708 0.292 0.17 0.797 0.131 0.046 0.3127 0.329\n"
+    light = first(radiance(tmp_path / "a.hdr", wide + "PRIMARIES=0 0 0 0 0 0 0 0\n"))
+    assert_allclose(light[0, 0], to_bt709([1, 0.5, 0.25], "ITU-R BT.2020"), rtol=1e-5)
+
+
 def test_big_endian_grey_pfm_is_scaled_and_turned_upright(tmp_path):
     (tmp_path / "a.pfm").write_bytes(b"Pf\n1 2\n2.0\n" + struct.pack(">2f", 1, 3))
     assert_array_equal(first(tmp_path / "a.pfm")[:, 0, 2], [6, 2])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from duolux.calibration.colour import XYZ, recognised
+from duolux.calibration.colour import PRIMARIES, XYZ, recognised
 from duolux.calibration.profile import BT709
 from duolux.driver.sources.decoding import Damaged, check_size
 from duolux.driver.sources.picture import Encoding, Picture
@@ -16,7 +16,6 @@ from duolux.driver.sources.picture import Encoding, Picture
 EFFICACY_LM_W = 179.0
 MAX_HEADER_BYTES = 1 << 20
 _SIZE = re.compile(rb"\n\r?\n([-+])([XY]) +(\d+) +([-+])(?!\2)[XY] +(\d+)[ \r]*\n")
-_RADIANCE_PRIMARIES = ((0.64, 0.33), (0.29, 0.60), (0.15, 0.06), (1 / 3, 1 / 3))
 _POWERS = np.array([0, *2.0 ** np.arange(1 - 136, 256 - 136)], np.float32)
 
 
@@ -66,7 +65,7 @@ def _interpret(rgbe: NDArray[np.uint8], variables: dict[str, list[str]]) -> Pict
         gain *= EFFICACY_LM_W
         notes.append(f"{EFFICACY_LM_W:g} lm/W")
     stated = [recognised([float(x) for x in line.split()]) for line in variables["PRIMARIES"]]
-    unstated = _RADIANCE_PRIMARIES if native else BT709
+    unstated = PRIMARIES["radiance"] if native else BT709
     primaries = XYZ if xyze else next(filter(None, reversed(stated)), unstated)
     with np.errstate(over="ignore"):
         samples = rgbe[..., :3] * _POWERS[rgbe[..., 3:]] * gain.astype(np.float32)
