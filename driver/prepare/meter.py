@@ -119,13 +119,13 @@ def _spots(height: int, width: int, count: int) -> tuple[NDArray[np.intp], NDArr
 
 
 def _sampled(frame: Frame, thorough: bool) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
-    """Finite (n, 3) pixels and their blocks. A thorough look takes more, and the extremes too."""
+    """Finite (n, 3) pixels and their blocks. A thorough look takes more, and the brightest."""
     source = frame.pixels
     image = source.luma[:, : source.width, None] if isinstance(source, Planes) else source
     height, width, channels = image.shape
     flat, blocks = _spots(height, width, _FIRST_SAMPLES if thorough else _SAMPLES)
     if thorough and len(flat) < height * width:
-        flat, blocks = np.append(flat, _extremes(image) // channels), np.append(blocks, [0, 0])
+        flat, blocks = np.append(flat, _brightest(image) // channels), np.append(blocks, 0)
     if isinstance(source, Planes):
         pixels = decoded(_codes(source, flat), coding_of(source, frame.peak_cd_m2))
         return pixels.astype(np.float32), blocks
@@ -135,11 +135,12 @@ def _sampled(frame: Frame, thorough: bool) -> tuple[NDArray[np.float32], NDArray
     return np.broadcast_to(pixels, (len(pixels), 3)), blocks
 
 
-def _extremes(image: NDArray[Any]) -> NDArray[np.intp]:
-    found = np.array([image.argmin(), image.argmax()])
-    if image.dtype.kind == "f" and not np.all(np.abs(image.flat[found]) < BRIGHTEST):
-        return _extremes(np.where(np.abs(image) < BRIGHTEST, image, 0))
-    return found
+def _brightest(image: NDArray[Any]) -> int:
+    """The flat index of the greatest finite value."""
+    found = int(image.argmax())
+    if image.flat[found] < BRIGHTEST:
+        return found
+    return int(np.where(image < BRIGHTEST, image, 0).argmax())
 
 
 def _codes(planes: Planes, flat: NDArray[np.intp]) -> NDArray[Any]:

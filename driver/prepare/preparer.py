@@ -155,7 +155,8 @@ class Preparer:
         stated = frame.peak_cd_m2 if frame.units == "absolute" else None
         content = scale * min(meter.peak, stated or math.inf)
         if content <= peak:
-            idle = scale == 1 and meter.in_gamut and meter.peak <= peak
+            # Never the first frame: the pass is then loaded before a highlight calls for it.
+            idle = self._frame is not None and scale == 1 and meter.in_gamut and meter.peak <= peak
             return _Plan(scale, limit=peak, idle=idle)
         self.description += f"; highlights roll off from {content:.0f} to {peak:.0f} cd/m2"
         gains = roll_off(CURVE_LEVELS, content, peak) / CURVE_LEVELS

@@ -1,17 +1,14 @@
 """The default fit to a display's range, and no fit at all."""
 
-import math
-
 import numpy as np
 
 from duolux.calibration.limits import Range
 from duolux.calibration.response import Floats
 from duolux.calibration.transfer import PQ_PEAK_CD_M2, light_to_pq, pq_to_light
+from duolux.driver.tone.headroom import MIDDLE_GREY, display_white
 from duolux.driver.tone.histogram import Histogram
 from duolux.driver.tone.registry import curve
 
-_MIDDLE_GREY = 0.18
-_ORDINARY_WHITE_CD_M2 = 100.0
 _BRIGHT_PERCENT = 2.0
 _MOST_GIVEN_UP = 8.0
 
@@ -53,12 +50,11 @@ def roll_off(level: Floats, content_peak: float, display_peak: float) -> Floats:
 def exposure(scene: Histogram, target: Range) -> float:
     """The cd/m² to give a pixel of 1, in a scene that has no units.
 
-    The geometric mean goes to middle grey, under a white that shares the display's headroom evenly
-    with the highlights. Up to three stops are then given up to keep large bright areas in range.
+    The geometric mean goes to middle grey. Up to three stops are then given up to keep large bright
+    areas in range.
     """
-    white = min(math.sqrt(_ORDINARY_WHITE_CD_M2 * target.peak_cd_m2), target.peak_cd_m2)
     # Masked or empty areas that are not quite black would drag the mean down without limit.
     lit = max(scene.key, scene.brightest(50) / _MOST_GIVEN_UP)
-    for_grey = _MIDDLE_GREY * white / lit
+    for_grey = MIDDLE_GREY * display_white(target) / lit
     for_highlights = target.peak_cd_m2 / scene.brightest(_BRIGHT_PERCENT)
     return max(min(for_grey, for_highlights), for_grey / _MOST_GIVEN_UP)

@@ -1,0 +1,52 @@
+"""A producer at 60 Hz against a running daemon: frames shown, and the time from submit to output.
+
+python bench/ring_latency.py [DISPLAY] [FRAMES] [FLAGS FOR RUN...]
+"""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+import duolux
+from duolux.driver.sources.demo import open_demo
+from duolux.driver.sources.reading import Reading
+
+PERIOD_S = 1 / 60
+
+
+def play(ring, pictures, frames):
+    """The time of each submit by the frame's number, and how long the calls took."""
+    began_s, calls_ms, start_s = {}, [], time.monotonic()
+    for index in range(frames):
+        time.sleep(max(start_s + index * PERIOD_S - time.monotonic(), 0))
+        now_s = time.monotonic()
+        began_s[ring.submit(pictures[index % len(pictures)])] = now_s
+        calls_ms.append(1e3 * (time.monotonic() - now_s))
+    return began_s, calls_ms
+
+
+def main(display="hdr47", frames="300", *flags):
+    source = open_demo("night", Reading(), duolux.load_display(display))
+    pictures = [source.read().pixels for _ in range(2)]
+    name = f"bench-{os.getpid()}"
+    command = [sys.executable, "-m", "duolux", "run", f"shm:{name}", "--display", display]
+    with subprocess.Popen([*command, "--output", "headless", *flags]) as daemon:
+        try:
+            with duolux.Ring(name, timeout_s=300) as ring:
+                ring.presented(ring.submit(pictures[0]))
+                play(ring, pictures, 60)
+                began_s, calls_ms = play(ring, pictures, int(frames))
+                shown_s = {number: ring.presented(number) for number in began_s}
+        finally:
+            daemon.terminate()
+    delays = [(at_s - began_s[number]) / PERIOD_S for number, at_s in shown_s.items() if at_s]
+    median, p99 = np.percentile(delays, (50, 99))
+    print(f"shown: {len(delays)} of {frames}; submit takes {np.median(calls_ms):.1f} ms")
+    print(f"from the call of submit to the output: p50 {median:.2f}, p99 {p99:.2f} frames (bar 2)")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

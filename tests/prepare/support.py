@@ -1,0 +1,24 @@
+import numpy as np
+
+from duolux.calibration.limits import Range
+from duolux.calibration.profile import BT709
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import Preparer, Target
+from duolux.driver.sources.frame import Frame
+from duolux.kernels.backends import open_backend
+
+PEAK = 1000.0
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
+
+
+def preparer(size=(64, 36), channels=3, peak=PEAK, backend="reference", **grading):
+    target = Target(size, channels, BT709, Range(0.01, peak))
+    return Preparer(target, open_backend(backend), Grading(**grading))
+
+
+def frame(pixels, units="absolute", primaries=BT709, **fields):
+    return Frame(np.ascontiguousarray(pixels, np.float32), units, primaries, **fields)
+
+
+def flat(value, size=(64, 36)):
+    return np.full((size[1], size[0], 3), value, np.float32)
