@@ -1,6 +1,6 @@
 """Resampling, blurs and pyramids for the local operators.
 
-Pillow and SciPy load on first use: the frame path imports this module with the table.
+Pillow loads on first use: the frame path imports this module with the table.
 """
 
 import math
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 Plane = NDArray[np.floating[Any]]
 """float32, (H, W); or (3, H, W) where a name says colour."""
 
-_COARSE_SIGMA_PX = 2.5
+_COARSE_SIGMA_PX = 4
+_BLOCK_PX = 32
 
 
 def resized(plane: Plane, shape: tuple[int, ...]) -> Plane:
@@ -33,13 +34,27 @@ def reduced(plane: Plane, factor: float) -> Plane:
 
 def blur(plane: Plane, sigma_px: float) -> Plane:
     """A Gaussian, with the borders mirrored. A wide one is taken at a lower resolution."""
-    from scipy import ndimage
-
     small = reduced(plane, int(sigma_px / _COARSE_SIGMA_PX))
     factors = np.divide(plane.shape, small.shape)
     # Going down and coming back up each blur by a triangle, whose variance is 1/6.
-    sigmas = np.sqrt((sigma_px / factors) ** 2 - (factors > 1) / 3)
-    return resized(ndimage.gaussian_filter(small, sigmas), plane.shape)
+    down, across = np.sqrt((sigma_px / factors) ** 2 - (factors > 1) / 3)
+    return resized(_blur_along(_blur_along(small, down, 0), across, 1), plane.shape)
+
+
+def _blur_along(plane: Plane, sigma_px: float, axis: int) -> Plane:
+    """As products with a banded matrix, which run several times as fast as SciPy's filter."""
+    reach = math.ceil(4 * sigma_px)
+    offsets = np.arange(_BLOCK_PX + 2 * reach) - reach - np.arange(_BLOCK_PX)[:, None]
+    band = np.exp(-0.5 * (offsets / sigma_px) ** 2) * (np.abs(offsets) <= reach)
+    band = (band / band[0].sum()).astype(np.float32)
+    padded = np.pad(plane, [(reach * (axis == each),) * 2 for each in (0, 1)], "symmetric")
+    blurred = np.empty_like(plane)
+    source, out = (padded.T, blurred.T) if axis else (padded, blurred)
+    for first in range(0, len(out), _BLOCK_PX):
+        rows = source[first : first + _BLOCK_PX + 2 * reach]
+        weights = band[: len(rows) - 2 * reach, : len(rows)]
+        np.matmul(weights, rows, out=out[first : first + _BLOCK_PX])
+    return blurred
 
 
 def pyramid(plane: Plane, levels: int = 32) -> list[Plane]:
@@ -58,6 +73,6 @@ def widest_calm(plane: Plane, steps: Iterable[tuple[Plane, Plane]], threshold: f
     """
     chosen, calm = plane.copy(), np.ones_like(plane)
     for blurred, contrast in steps:
-        np.clip(2 - np.abs(contrast) * (2 / threshold), 0, calm, out=calm)
+        np.minimum(calm, np.maximum(2 - np.abs(contrast) * (2 / threshold), 0), out=calm)
         chosen += calm * (blurred - chosen)
     return chosen
