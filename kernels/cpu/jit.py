@@ -25,12 +25,10 @@ _OPTIONS = {
 
 @cache
 def _cache_folder() -> str:
-    """Numba misses edits to what a kernel takes from another file, so those files name its cache.
-
-    They are this one, `simd.py`, and the constants in `kernels/passes`.
-    """
+    """Numba misses edits to what a kernel takes from another file, so those name its cache."""
     here = Path(__file__).parent
-    shared = [here / "jit.py", here / "simd.py", *sorted((here.parent / "passes").glob("*.py"))]
+    shared = [here / f"{name}.py" for name in ("jit", "simd", "lanes", "products", "retina")]
+    shared += sorted((here.parent / "passes").glob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return str(Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "duolux"), digest))

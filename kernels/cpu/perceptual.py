@@ -21,7 +21,7 @@ from duolux.kernels.passes import perceptual as model
 from duolux.kernels.passes.memory import Array
 from duolux.kernels.passes.perceptual import Costs, Descent
 
-__all__ = ["cell_costs", "cell_statistics", "descend", "glare_reliance"]
+__all__ = ["cell_costs", "cell_statistics", "descend", "glare_reliance", "settle"]
 
 _FAINT, _FOCUSED, _SOFTNESS = f32(model.FAINT), f32(model.FOCUSED), f32(model.SOFTNESS_STOPS)
 _LOWEST = f32(2.0**model.LOWEST_LOG2_LEVEL)
@@ -34,6 +34,25 @@ def _flat(planes: Array) -> Array:
 @inline
 def _slope(luminance: Scalar) -> Scalar:
     return pu21_and_slope(luminance)[1]
+
+
+def settle(statistics: Array, cell_px: int, settled: Array, moved: Array) -> None:
+    moved[0] = _moved(statistics.reshape(4, -1), f32(cell_px**-2), settled.reshape(4, -1))
+    if moved[0]:
+        settled[...] = statistics
+
+
+@kernel
+def _moved(new: Array, pixel_share: float, old: Array) -> bool:
+    for i in range(new.shape[1]):
+        one_pixel = f32(model.PIXEL_NOISE) * old[2, i]
+        if (
+            abs(new[0, i] - old[0, i]) > f32(model.MEAN_NOISE) * old[0, i] + one_pixel * pixel_share
+            or abs(new[1, i] - old[1, i]) > f32(model.PIXEL_NOISE) * old[1, i]
+            or abs(new[2, i] - old[2, i]) > one_pixel
+        ):
+            return True
+    return False
 
 
 def glare_reliance(statistics: Array, veil: Array, out: Array) -> None:
@@ -90,7 +109,7 @@ def _highlight_weights(highest: Array, veil: Array, reliance: Array, out: Array)
         for i in range(len(out)):
             focused = _FOCUSED * highest[c, i]
             direct = focused * _slope(focused + veil[c, i])
-            visible = f32(model.PEAK_WEIGHT) * direct * direct + highest[c, i] * reliance[c, i]
+            visible = direct * direct + highest[c, i] * reliance[c, i]
             out[i] += visible * f32(1 / len(highest))
 
 

@@ -1,7 +1,8 @@
 """The default LED method.
 
-Every frame is solved from scratch in a fixed number of steps. So the time is constant, a cut leaves
-no ghost, and a steady picture gives steady codes at once.
+Every frame is solved from scratch in a fixed number of steps. So the time is bounded and a cut
+leaves no ghost. Deconvolution amplifies noise, so a picture that differs from the last one solved
+by noise alone keeps that one's levels.
 """
 
 import math
@@ -23,7 +24,7 @@ from duolux.kernels.reference.led import forward, transposed
 
 POWER_PRICE = 2.0
 """What all LEDs full on cost, as half a mean squared error: that of a picture at 42 dB."""
-_STRIDES_STOPS = (1.0, 0.035)
+_STRIDES_STOPS = (1.4, 0.035)
 _SMOOTH_CODES = 0.25
 """With fewer of the LEDs lit than this, the backlight is a field of spots."""
 
@@ -40,7 +41,7 @@ def clip_gain(halo: float) -> float:
     return math.pow(64, 2 * halo - 1)
 
 
-def _cell_size_px(display: Display) -> int:
+def cell_size_px(display: Display) -> int:
     """Small enough to follow the backlight, whose finest detail is its narrowest Gaussian."""
     side = math.sqrt(display.front.width * display.front.height)
     sigma = min(sigma for _, sigma in gaussians(leds_of(display)))
@@ -69,12 +70,14 @@ class Perceptual(LedMethod):
     ) -> None:
         super().__init__(display, backend)
         leds, memory, front = self._leds, backend.memory, display.front
-        cells = cells_of(display, _cell_size_px(display))
+        cells = cells_of(display, cell_size_px(display))
         stack = (front.channels, *cells.shape)
         mean_cd_m2, self._peak_cd_m2 = full_backlight(display)
         self._cell_px = cells.size_px
         self._figures = front.contrast, _SMOOTH_CODES * mean_cd_m2 / leds.top, clip_gain(halo)
         self._statistics = memory.zeros((4, *stack))
+        self._settled = memory.constant(np.full((4, *stack), -1))
+        self._moved = memory.zeros((1,), np.int32)
         self._glare = backend.led.plan(veil_map(stack, cells.size_px / ppd))
         self._veil, self._seen, self._reliance = (memory.zeros(stack) for _ in range(3))
         self._costs = Costs(*map(memory.zeros, [stack] * 4 + [cells.shape] * 3))
@@ -88,15 +91,21 @@ class Perceptual(LedMethod):
             aim=max(level_aim(leds), 1e-9) if level_aim(leds) < leds.count else 1e30,
             start_scale=memory.constant(1 / np.maximum(under_all_on, 1e-12)),
             rates=memory.constant(_rates(steps)),
-            state=memory.zeros((4, leds.count)),
+            state=memory.zeros((3, leds.count)),
             plane=memory.zeros(cells.shape),
         )
 
     def _find_levels(self, light: Array) -> None:
-        led, passes = self._backend.led, self._backend.perceptual
+        led, passes, settled = self._backend.led, self._backend.perceptual, self._settled
         passes.cell_statistics(light, self._cell_px, self._peak_cd_m2, self._statistics)
-        led.spread(self._statistics, self._glare, self._veil)
-        passes.glare_reliance(self._statistics, self._veil, self._seen)
-        led.spread(self._seen, self._glare, self._reliance)
-        passes.cell_costs(self._statistics, self._veil, self._reliance, *self._figures, self._costs)
-        passes.descend(self._costs, self._descent, self._levels)
+        passes.settle(self._statistics, self._cell_px, settled, self._moved)
+        for _ in self._backend.memory.steps(self._moved, 1):
+            led.spread(settled, self._glare, self._veil)
+            passes.glare_reliance(settled, self._veil, self._seen)
+            led.spread(self._seen, self._glare, self._reliance)
+            passes.cell_costs(settled, self._veil, self._reliance, *self._figures, self._costs)
+            passes.descend(self._costs, self._descent, self._levels)
+
+    def reset(self) -> None:
+        super().reset()
+        self._backend.memory.write(self._settled, -1)

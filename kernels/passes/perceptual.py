@@ -15,9 +15,12 @@ LOWEST_LOG2_LEVEL = -20.0
 FOCUSED = 0.65
 """The share of a pixel's light that the eye keeps out of its veil."""
 
-# The shape of the cost. The optimum is broad in each: halving or doubling one moves the score of
-# real scenes by about 0.1 dB.
-DARK_RANGE = 4.0
+# Changes of a cell's mean and of its extremes that count as noise.
+MEAN_NOISE = 0.015
+PIXEL_NOISE = 0.08
+
+# The shape of the cost, fitted to the error through the whole eye model on real scenes.
+DARK_RANGE = 5.5
 """A cell's dark pixels lie within this many times its darkest."""
 DARK_ONSET = 0.15
 DARK_SPREAD = 0.55
@@ -25,9 +28,9 @@ VEIL_MASKING = 0.5
 """A cell's darkest pixels get less of the veil than its average one."""
 LEAK_KNEE_CD_M2 = 1.0
 """PU21 is linear below about this, and logarithmic above."""
-PEAK_WEIGHT = 0.5
 LEAST_AREA = 0.002
-HEADROOM = 1.06
+"""Even one pixel that clips counts as this share of its cell."""
+HEADROOM = 1.04
 SOFTNESS_STOPS = 0.2
 START_GAIN = 4.0
 
@@ -68,7 +71,7 @@ class Descent(NamedTuple):
     rates: Array
     """(steps, 3): the stride in stops, and the weights of the new gradient and of its square."""
     state: Array
-    """(4, LEDs) scratch."""
+    """(3, LEDs) scratch."""
     plane: Array
     """(h, w) scratch."""
 
@@ -76,6 +79,12 @@ class Descent(NamedTuple):
 class PerceptualPasses(Protocol):
     def cell_statistics(self, light: Array, cell_px: int, peak: float, out: Array) -> None:
         """(4, C, h, w): the mean, minimum, maximum and mean square of min(light, peak)."""
+
+    def settle(self, statistics: Array, cell_px: int, settled: Array, moved: Array) -> None:
+        """If any cell differs from `settled` by more than noise, copy all of `statistics` there.
+
+        int32 `moved[0]` becomes 1 if so, and else 0.
+        """
 
     def glare_reliance(self, statistics: Array, veil: Array, out: Array) -> None:
         """(C, h, w): how visible it would be in each cell if its veil were to dim."""

@@ -17,6 +17,15 @@ def cell_statistics(light: Array, cell_px: int, peak: float, out: Array) -> None
     out[...] = np.moveaxis(planes, 3, 1)
 
 
+def settle(statistics: Array, cell_px: int, settled: Array, moved: Array) -> None:
+    mean, lowest, highest, _ = settled
+    one_pixel = model.PIXEL_NOISE * highest
+    noise = model.MEAN_NOISE * mean + one_pixel / cell_px**2, model.PIXEL_NOISE * lowest, one_pixel
+    moved[0] = (np.abs(statistics[:3] - settled[:3]) > noise).any()
+    if moved[0]:
+        settled[...] = statistics
+
+
 def glare_reliance(statistics: Array, veil: Array, out: Array) -> None:
     out[...] = pu21_slope(FOCUSED * statistics[0] + veil) ** 2 * veil
 
@@ -41,7 +50,7 @@ def cell_costs(
     brightest = highest.max(axis=0) + FAINT
     area = np.minimum(mean_square.max(axis=0) / brightest**2, 1)
     direct = (FOCUSED * highest * pu21_slope(FOCUSED * highest + veil)) ** 2
-    visible = area * (model.PEAK_WEIGHT * direct + highest * reliance).mean(axis=0)
+    visible = area * (direct + highest * reliance).mean(axis=0)
     need = np.maximum(brightest, np.minimum(smooth_cd_m2, contrast / 2 * lowest.min(axis=0)))
     out.need[...] = np.log2(model.HEADROOM * need)
     out.clip_weight[...] = clip_gain * (visible + model.LEAST_AREA * (need * pu21_slope(need)) ** 2)
