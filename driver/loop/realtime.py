@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 _SWITCH_INTERVAL_S = 0.0005
 """How long a thread that runs Python may keep the GIL from the frame; 5 ms by default."""
+_M_ARENA_MAX = -8
 _YOUNG_OBJECTS = 2000
 _FULL_COLLECTION_EVERY = 3600
 
@@ -23,6 +24,8 @@ class Realtime(ExitStack):
         self.callback(gc.enable if gc.isenabled() else gc.disable)
         self.callback(gc.unfreeze)
         gc.disable()
+        # With an arena for each thread, memory creeps up as pipelines and their threads change.
+        _ask_glibc("mallopt", _M_ARENA_MAX, 1)
         self._modules = self._refreshes = 0
         return self
 
@@ -46,7 +49,11 @@ class Realtime(ExitStack):
 
 
 def release_memory() -> None:
-    """After dropping a pipeline: glibc would keep its pages in the arenas of dead threads."""
+    """After dropping a pipeline: give its pages back to the system."""
     gc.collect()
-    with suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)
+    _ask_glibc("malloc_trim", 0)
+
+
+def _ask_glibc(function: str, *arguments: int) -> None:
+    with suppress(AttributeError, OSError):  # Other C libraries manage without.
+        getattr(ctypes.CDLL(None), function)(*arguments)
