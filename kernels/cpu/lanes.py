@@ -90,6 +90,22 @@ zip_low = _binary(lambda builder, a, b: _shuffle(builder, a, b, _ZIPPED[:LANES])
 zip_high = _binary(lambda builder, a, b: _shuffle(builder, a, b, _ZIPPED[LANES:]))
 
 
+def _pick(builder: Any, values: Any, places: Any) -> Any:
+    indices = builder.and_(builder.fptosi(places, _INTS), _INTS([LANES - 1] * LANES))
+    picked = _FLOATS(ir.Undefined)
+    for each in map(_INT, range(LANES)):
+        value = builder.extract_element(values, builder.extract_element(indices, each))
+        picked = builder.insert_element(picked, value, each)
+    return picked
+
+
+pick = _binary(_pick)
+"""values[places], for whole numbers under `LANES`: one instruction, where `gather` is sixteen."""
+lane = intrinsic(
+    lambda _, a, index: _lowered(types.float32, ir.IRBuilder.extract_element, a, index)
+)
+
+
 def _address(builder: Any, data: Any, at: Any) -> Any:
     return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
 

@@ -13,6 +13,7 @@ from duolux.kernels.cpu.simd import (
     interleave,
     larger,
     log2,
+    quick_power,
     smaller,
     u32,
     wide_vectors,
@@ -24,6 +25,9 @@ from duolux.kernels.passes.memory import Array
 from duolux.kernels.passes.rear import SLACK
 
 __all__ = ["blur", "decode", "encode", "pool", "power", "stops", "warp"]
+
+_QUICK_TOP = 1023
+"""Up to this code, quick_power's error is far below a third of one, and tables are small."""
 
 
 def stops(light: Array, black: float, peak: float, out: Array, counts: Array) -> None:
@@ -73,7 +77,9 @@ def _power(
 
 
 def encode(plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array) -> None:
-    panel = f32(encoder.leak), f32(1 / encoder.gamma), f32(encoder.top), encoder.correction
+    faintest = 2.0 ** -min(30 * encoder.gamma, 100)  # Keeps quick_power's result normal.
+    curve = f32(encoder.leak), f32(faintest), f32(1 / encoder.gamma), f32(encoder.top)
+    panel = curve, encoder.correction
     in_bands(_encode, len(out), plane, in_stops, *panel, white_from, out.reshape(len(out), -1))
 
 
@@ -93,21 +99,21 @@ def _encode(
     last: int,
     plane: Array,
     in_stops: bool,
-    leak: Scalar,
-    root: Scalar,
-    top: Scalar,
+    curve: tuple[Scalar, Scalar, Scalar, Scalar],
     correction: Array,
     white_from: int,
     out: Array,
 ) -> None:
     wide_vectors()
-    stretch = f32(1) / (f32(1) - leak)
+    leak, faintest, root, top = curve
+    stretch, coarse = f32(1) / (f32(1) - leak), top <= _QUICK_TOP
     exact = np.empty(plane.shape[1], np.float32)
     for y in range(first, last):
         row, codes = plane[y], out[y]
         for x in range(len(row)):
-            lit = clamp(((exp2(row[x]) if in_stops else row[x]) - leak) * stretch, f32(0), f32(1))
-            exact[x] = smaller(_code(exp2(root * log2(lit)), top, correction), top)
+            lit = clamp(((exp2(row[x]) if in_stops else row[x]) - leak) * stretch, faintest, f32(1))
+            signal = quick_power(lit, root) if coarse else exp2(root * log2(lit))
+            exact[x] = smaller(_code(signal, top, correction), top)
             interleave()
         exact[white_from:] = top
         for x in range(len(row)):
@@ -118,7 +124,14 @@ def _encode(
 
 def decode(codes: Array, table: Array, out: Array) -> None:
     flat = codes.reshape(len(out), -1)
-    in_bands(_decode, len(out), flat, table, _by_sum(table) if len(table) <= 1024 else None, out)
+    in_bands(
+        _decode,
+        len(out),
+        flat,
+        table,
+        _by_sum(table) if len(table) <= _QUICK_TOP + 1 else None,
+        out,
+    )
 
 
 @kernel

@@ -28,16 +28,24 @@ from duolux.kernels.cpu.threads import in_bands
 from duolux.kernels.passes.dual import Level, Sweeps
 from duolux.kernels.passes.memory import Array
 
-_LEAST_BAND_CELLS = 20_000
+_SHARED_CELLS = 50_000
+_ROWS_A_SWEEP = 40
+"""A band is halved only if it has that many cells, and this many rows for each sweep."""
 
 
 def relax(level: Level, start: Array, sweeps: Sweeps, out: Array) -> None:
     figures = level.span, level.floor, level.ceiling, level.load, sweeps.omega / 4
     shared = level.darkest is level.brightest
-    # Each band repeats the work of its margins, which are two rows deep for each sweep.
-    least = max(24 * sweeps.count, _LEAST_BAND_CELLS // out.shape[1], 1)
     problem = *level[:3], shared, *map(float, figures)
-    in_bands(_relax, len(out), *problem, start, 2 * sweeps.count, out, least=least)
+    in_bands(_relax, len(out), *problem, start, 2 * sweeps.count, out, least=_band(out, sweeps))
+
+
+def _band(out: Array, sweeps: Sweeps) -> int:
+    """Rows to a band. Each repeats the work of its margins, and an odd one out idles a core."""
+    rows = len(out)
+    while rows >= _ROWS_A_SWEEP * sweeps.count and rows * out.shape[1] >= _SHARED_CELLS:
+        rows //= 2
+    return max(rows, 1)
 
 
 @inline

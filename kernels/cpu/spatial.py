@@ -9,9 +9,11 @@ from duolux.kernels.cpu.lanes import (
     floor,
     gather,
     highest,
+    lane,
     load,
     load_some,
     lowest,
+    pick,
     splat,
     store,
     store_some,
@@ -109,6 +111,37 @@ def _mix(a: Lanes, b: Lanes, share: Lanes) -> Lanes:
     return a * (1.0 - share) + b * share
 
 
+@inline
+def _within_one_vector(rows: Lanes, columns: Lanes, width: int) -> bool:
+    start, end = lane(columns, 0), lane(columns, LANES - 1)
+    level = lane(rows, 0) == lane(rows, LANES - 1)
+    return bool(level & (start <= end) & (end < start + LANES) & (start + LANES < width))
+
+
+@inline
+def _along(plane: Array, rows: Lanes, left: Lanes, right: Lanes, share: Lanes, near: bool) -> Lanes:
+    width = plane.shape[1]
+    if near:
+        at, places = int(lane(rows, 0)) * width + int(lane(left, 0)), left - lane(left, 0)
+        return _mix(pick(load(plane, at), places), pick(load(plane, at + 1), places), share)
+    return _mix(gather(plane, rows, left, width), gather(plane, rows, right, width), share)
+
+
+@inline
+def _project(homography: Array, shifts: Array, ramp: Array, y: int, us: Array, vs: Array) -> None:
+    """Where a row looks. In a loop of its own, the division does not hold up the loads."""
+    (a, b, c), (d, e, f), (g, h, i) = homography[0], homography[1], homography[2]
+    count = len(ramp) - LANES
+    for x in range(0, count, LANES):
+        u, v = load(ramp, x), splat(f32(y))
+        if shifts is not None:
+            u = u - load_some(shifts, y * count + x, count - x)
+            v = v - load_some(shifts, (shifts.shape[1] + y) * count + x, count - x)
+        scale = 1.0 / highest(g * u + (h * v + i), 1e-9)
+        store(us, x, (a * u + (b * v + c)) * scale)
+        store(vs, x, (d * u + (e * v + f)) * scale)
+
+
 @kernel
 def _warp(
     first: int,
@@ -122,25 +155,20 @@ def _warp(
 ) -> None:
     wide_vectors()
     (height, width), count = plane.shape, out.shape[1]
-    a, b, c, d, e, f, g, h, i = homography.ravel()
     sharp_x, sharp_y = sharpness
-    ramp = np.empty(LANES, np.float32)
-    for lane in range(LANES):
-        ramp[lane] = lane
+    ramp, us, vs = np.empty((3, count + LANES), np.float32)
+    for x in range(len(ramp)):
+        ramp[x] = x
     for y in range(first, last):
+        _project(homography, shifts, ramp, y, us, vs)
         for x in range(0, count, LANES):
-            u, v = load(ramp, 0) + f32(x), splat(f32(y))
-            if shifts is not None:
-                u = u - load_some(shifts, y * count + x, count - x)
-                v = v - load_some(shifts, (len(out) + y) * count + x, count - x)
-            scale = 1.0 / highest(g * u + (h * v + i), 1e-9)
-            u, v = (a * u + (b * v + c)) * scale, (d * u + (e * v + f)) * scale
+            u, v = load(us, x), load(vs, x)
             left, right, across = _around(u, width, sharp_x)
             top, bottom, down = _around(v, height, sharp_y)
-            upper = _mix(gather(plane, top, left, width), gather(plane, top, right, width), across)
-            lower = _mix(
-                gather(plane, bottom, left, width), gather(plane, bottom, right, width), across
-            )
+            # Without shifts the lanes lie in order on a line, so its ends speak for them all.
+            near = shifts is None and _within_one_vector(top, left, width)
+            upper = _along(plane, top, left, right, across, near)
+            lower = _along(plane, bottom, left, right, across, near)
             value = _mix(upper, lower, down)
             if dark_outside:
                 value = value * _covered(u, width, sharp_x) * _covered(v, height, sharp_y)
@@ -152,18 +180,20 @@ def blur(plane: Array, kernel: Array, gain: Array | None, base: Array | None, ou
 
 
 @inline
-def _filtered(source: Array, starts: Array, taps: Array, x: int, count: int) -> tuple[Lanes, Lanes]:
-    """Σ taps[k] × source[starts[k] + x], for two vectors at once so that neither waits."""
-    one = other = splat(0.0)
-    if count >= 2 * LANES:
-        for k in range(len(taps)):
-            one = one + taps[k] * load(source, starts[k] + x)
-            other = other + taps[k] * load(source, starts[k] + x + LANES)
-    else:
-        for k in range(len(taps)):
-            one = one + taps[k] * load_some(source, starts[k] + x, count)
-            other = other + taps[k] * load_some(source, starts[k] + x + LANES, count - LANES)
-    return one, other
+def _filtered(source: Array, starts: Array, taps: Array, x: int, count: int) -> tuple[Lanes, ...]:
+    """Σ taps[k] × source[starts[row, k] + x]: two vectors of each of two rows, so none waits."""
+    a = b = c = d = splat(0.0)
+    for k in range(len(taps)):
+        one, other, tap = starts[0, k] + x, starts[1, k] + x, taps[k]
+        if count >= 2 * LANES:
+            a, b = a + tap * load(source, one), b + tap * load(source, one + LANES)
+            c, d = c + tap * load(source, other), d + tap * load(source, other + LANES)
+        else:
+            a = a + tap * load_some(source, one, count)
+            b = b + tap * load_some(source, one + LANES, count - LANES)
+            c = c + tap * load_some(source, other, count)
+            d = d + tap * load_some(source, other + LANES, count - LANES)
+    return a, b, c, d
 
 
 @kernel
@@ -172,20 +202,27 @@ def _blur(
 ) -> None:
     wide_vectors()
     (height, width), radius = plane.shape, len(taps) // 2
-    rows, columns = np.empty(len(taps), np.int64), np.arange(len(taps))
-    line = np.empty(width + 2 * radius + 2 * LANES, np.float32)
-    for y in range(first, last):
-        for k in range(len(taps)):
-            rows[k] = clamp(y + k - radius, 0, height - 1) * width
+    pitch = width + 2 * radius + 2 * LANES
+    lines = np.zeros((2, pitch), np.float32)
+    down, across = np.empty((2, len(taps)), np.int64), np.empty((2, len(taps)), np.int64)
+    for y in range(first, last, 2):
+        for row in range(2):
+            for k in range(len(taps)):
+                down[row, k] = clamp(y + row + k - radius, 0, height - 1) * width
+                across[row, k] = row * pitch + k
         for x in range(0, width, 2 * LANES):
-            for half, value in enumerate(_filtered(plane, rows, taps, x, width - x)):
-                store(line, radius + x + half * LANES, value)
-        for k in range(radius):
-            line[k], line[radius + width + k] = line[radius], line[radius + width - 1]
+            sums = _filtered(plane, down, taps, x, width - x)
+            for i in range(4):
+                store(lines, (i >> 1) * pitch + radius + x + (i & 1) * LANES, sums[i])
+        for row in range(2):
+            left, right = lines[row, radius], lines[row, radius + width - 1]
+            for k in range(radius):
+                lines[row, k], lines[row, radius + width + k] = left, right
         for x in range(0, width, 2 * LANES):
-            for half, value in enumerate(_filtered(line, columns, taps, x, width - x)):
-                at, count = y * width + x + half * LANES, width - x - half * LANES
-                lit = value if gain is None else value * load_some(gain, at, count)
-                store_some(
-                    out, at, lit if base is None else lit + load_some(base, at, count), count
-                )
+            sums = _filtered(lines, across, taps, x, 2 * LANES)
+            for i in range(4):
+                row, column = y + (i >> 1), x + (i & 1) * LANES
+                at, count = row * width + column, width - column if row < last else 0
+                lit = sums[i] if gain is None else sums[i] * load_some(gain, at, count)
+                lit = lit if base is None else lit + load_some(base, at, count)
+                store_some(out, at, lit, count)

@@ -16,7 +16,7 @@ from duolux.kernels.passes.rear import Warp
 class Grid:
     """Cells in line with the front panel: the imager's own pixels, unless it is turned or tilted.
 
-    Then they are cells of about that size, and the image is pre-warped on its way to the codes.
+    Then they are of about that size, or half the margin, and the image is pre-warped to the codes.
     A cell answers for every front pixel that it lights, and for those within `margin_px` of them.
     """
 
@@ -35,7 +35,7 @@ class Grid:
         """The imager's black, in stops."""
         self.white_from = imager.width
         """The imager's columns from this one on are white, whatever is chosen."""
-        reach_px = self._lay_out(display)
+        reach_px = self._lay_out(display, max(margin_px / 2, 1))
         self.brightest = self.darkest = self._stops
         """The extremes of each cell's light, in stops; without `with_darkest`, one array."""
         self._windows = None
@@ -49,7 +49,7 @@ class Grid:
             self.brightest = memory.zeros(self.shape)
             self.darkest = memory.zeros(self.shape) if with_darkest else self.brightest
 
-    def _lay_out(self, display: Display) -> tuple[float, float]:
+    def _lay_out(self, display: Display, finest_px: float) -> tuple[float, float]:
         """Place the cells, and say how far down and across each one's light reaches."""
         to_front, (height, width) = geometry.placement(display), display.back_shape[:2]
         across, down = geometry.pixel_extent_px(display)
@@ -58,7 +58,10 @@ class Grid:
         if not geometry.is_upright(to_front):
             self._warped = self._memory.zeros((height, width))
             rows, columns = display.light_shape[:2]
-            height, width = math.ceil(rows / max(down, 1)), math.ceil(columns / max(across, 1))
+            height, width = (
+                math.ceil(rows / max(down, finest_px)),
+                math.ceil(columns / max(across, finest_px)),
+            )
             to_imager, to_front = to_front, geometry.covering((height, width), (rows, columns))
             self._warp = Warp(self._memory.constant(np.linalg.solve(to_front, to_imager)))
             # Interpolation carries a cell's value up to one cell further.
