@@ -146,10 +146,10 @@ def _rates(present: list[Monitor]) -> Iterator[Finding]:
 def _heads(display: Display, present: list[Monitor]) -> tuple[str, str]:
     """The outputs that would be accepted; or why the likeliest is not."""
     from duolux.driver.outputs.heads.feeds import feeds_of
-    from duolux.driver.outputs.heads.layouts import FullScreen, Span
+    from duolux.driver.outputs.heads.layouts import FullScreen, Layout, Span
 
     feeds, by_name = feeds_of(display), {monitor.name: monitor for monitor in present}
-    choices = [
+    choices: list[tuple[str, Layout]] = [
         ("heads", FullScreen(names)) for names in permutations(by_name, 1 if display.leds else 2)
     ]
     fitting, refusals = [], []

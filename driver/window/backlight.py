@@ -18,6 +18,8 @@ from duolux.kernels.gl.textures import ArrayTexture, Owner, Target
 
 # Nodes to a sigma that keep cubic, and then bilinear, interpolation within 0.2% of a peak.
 _CUBIC_NODES, _BILINEAR_NODES = 3, 8
+_MOST_PIXELS = 64
+"""Of a finer back panel, along one side of a front pixel."""
 
 
 @contextmanager
@@ -167,7 +169,7 @@ class ImagerLight(Owner):
     def _footprint(self, viewer_mm: Viewer | None) -> Floats:
         """As `emulate`, which blends at most four pixels unless the two panels line up."""
         lined_up = self._display.back and not viewer_mm and geometry.is_upright(self._to_front)
-        return 1 / np.maximum(self._extent_px, 1 / 64 if lined_up else 1)
+        return np.asarray(1 / np.maximum(self._extent_px, 1 / _MOST_PIXELS if lined_up else 1))
 
     def _parallax(self, viewer_mm: Viewer | None) -> dict[str, object]:
         front, back = self._display.front, self._display.back

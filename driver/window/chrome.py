@@ -4,7 +4,7 @@ from functools import partial
 
 from duolux.calibration.limits import Range
 from duolux.driver.window import theme
-from duolux.driver.window.canvas import Box, Canvas
+from duolux.driver.window.canvas import Box, Canvas, Style
 from duolux.driver.window.inputs import HELP, Hotspot
 from duolux.driver.window.layout import Layout
 from duolux.driver.window.look import Framing, View
@@ -48,7 +48,7 @@ def draw_chrome(
 
 
 def draw_caption(canvas: Canvas, area: Box, caption: str) -> None:
-    style = theme.Style(theme.MUTED, 15)
+    style = Style(theme.MUTED, 15)
     canvas.text(
         *area.centre, canvas.fitted(caption, style, area.width - 2 * MARGIN), style, "centre"
     )

@@ -8,7 +8,7 @@ import numpy as np
 from duolux.calibration.limits import Range
 from duolux.driver.pictures import palette_table
 from duolux.driver.window import theme
-from duolux.driver.window.canvas import Box, Canvas
+from duolux.driver.window.canvas import Box, Canvas, Colour
 from duolux.driver.window.look import ERROR_STOPS, LCD, Curve, FalseColour, Look, View
 from duolux.driver.window.session import HISTORY, Session
 from duolux.driver.window.theme import MARGIN, figure
@@ -136,7 +136,7 @@ def _draw_history(
     history: Sequence[float],
     limit: float,
     label: str,
-    colour: theme.Colour,
+    colour: Colour,
 ) -> None:
     """The newest frame is on the right. A line marks `limit`, and what is over it is red."""
     well = Box(area.x, area.y + 35, area.width, area.height - 35 - MARGIN)

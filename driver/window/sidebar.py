@@ -9,7 +9,7 @@ from typing import NamedTuple
 from duolux.calibration.limits import luminance_range
 from duolux.calibration.profile import Leds
 from duolux.driver.window import theme
-from duolux.driver.window.canvas import LESS, MORE, Box, Canvas
+from duolux.driver.window.canvas import LESS, MORE, Box, Canvas, Style
 from duolux.driver.window.inputs import Hotspot
 from duolux.driver.window.knobs import Knob
 from duolux.driver.window.look import ERROR_FLOOR_CD_M2, VIEWER_REACH
@@ -101,7 +101,7 @@ class Sidebar:
         style = theme.BODY if nested else theme.STRONG
         value = canvas.fitted(knob.text, style, _VALUE_WIDTH)
         canvas.text(lower.right + _VALUE_WIDTH / 2, y, value, style, "centre")
-        arrows = theme.Style(theme.ACCENT if selected else theme.FAINT, 18)
+        arrows = Style(theme.ACCENT if selected else theme.FAINT, 18)
         for box, direction, arrow in ((row, 0, ""), (lower, -1, LESS), (higher, 1, MORE)):
             canvas.text(box.centre[0], y - 1, arrow, arrows, "centre")
             turn = partial(self._session.turn, knob.name, direction)

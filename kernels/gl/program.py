@@ -90,7 +90,7 @@ class Program:
             elif name not in self._words:  # Otherwise the compiler found no use for it.
                 raise KeyError(f"no uniform is called {name}")
 
-    def draw(self, quads: int = 1, **uniforms: Any) -> None:
+    def draw(self, quads: int = 1, /, **uniforms: Any) -> None:
         """Draw instances of a strip of four vertices."""
         self.use(**uniforms)
         GL.glDrawArraysInstanced(GL.GL_TRIANGLE_STRIP, 0, 4, quads)

@@ -21,7 +21,7 @@ def read_ramp(name: str) -> Ramp | None:
     channels = handle and glfw.get_gamma_ramp(handle)
     if not channels or len(channels[0]) < 2:
         return None
-    return np.rint(np.array(channels) * _FULL).astype(np.int64)
+    return np.asarray(np.rint(np.array(channels) * _FULL), np.int64)
 
 
 def is_identity(ramp: Ramp) -> bool:

@@ -1,0 +1,42 @@
+"""How far the emulator window's GLSL is from `duolux.emulate`, on the demo's first frame."""
+
+import argparse
+from contextlib import closing
+
+import numpy as np
+
+from duolux import Splitter, emulate, load_display
+from duolux.driver.console import print_table
+from duolux.driver.outputs.output import Shown
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import prepared_frames
+from duolux.driver.sources.opening import open_source
+from duolux.driver.sources.reading import Reading
+from duolux.driver.window.optics import Optics
+from duolux.kernels.backends import open_backend
+from duolux.kernels.gl.context import Headless
+
+
+def errors(name: str) -> list[str]:
+    display = load_display(name)
+    with closing(open_source("demo", Reading(), display)) as source:
+        light = next(prepared_frames(source, display, Grading(), open_backend("auto")))
+    drive = Splitter(display).split(light)
+    with closing(Optics(display)) as optics:
+        optics.load(Shown(0, drive))
+        drawn = optics.read(0, 0, display.front.width, display.front.height)
+    error = np.abs(drawn[..., : display.front.channels] / emulate(display, drive) - 1)
+    return [name, *(f"{100 * each:.3f}" for each in np.percentile(error, (50, 99.9, 100)))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("displays", nargs="*", default=["hdr47", "dr37p", "fimi", "projector"])
+    names = parser.parse_args().displays
+    with closing(Headless()) as context:
+        print(context.describe()["renderer"])
+        print_table(["display", "median %", "99.9th %", "worst %"], map(errors, names))
+
+
+if __name__ == "__main__":
+    main()
