@@ -6,13 +6,14 @@ summation. It is achromatic, and is not calibrated against observers.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from duolux.calibration.vision import Eye, Plane
-from duolux.driver.evaluate.cortex import Cortex, Octave, Spectrum, doubled
+from duolux.driver.evaluate.cortex import ORIENTATIONS, Cortex, Octave, doubled, halved
 from duolux.driver.evaluate.sensitivity import (
     contrast_sensitivity,
     peak_sensitivity,
@@ -20,7 +21,8 @@ from duolux.driver.evaluate.sensitivity import (
 )
 
 PSYCHOMETRIC_SLOPE = 3.5
-MASKING_SLOPE = 0.7
+OTHER_ORIENTATIONS_MASK, FINER_OCTAVE_MASKS = 0.2, 0.3
+"""How much the mean contrast of those bands masks, beside a band's own."""
 _ADAPTATION_DECADES = range(-2, 4)
 _LEAST_MODULATION = 0.02
 _FILTER_SAMPLES = 4096
@@ -31,8 +33,8 @@ class Predictor:
 
     def __init__(self, eye: Eye) -> None:
         self._cortex = Cortex(eye.shape, PSYCHOMETRIC_SLOPE)
-        height, width = self._cortex.padded
-        radius = np.sqrt(fft.fftfreq(height)[:, None] ** 2 + fft.rfftfreq(width) ** 2)
+        down, across = (np.arange(side) / (2 * side) for side in self._cortex.padded)
+        radius = np.sqrt(down[:, None] ** 2 + across**2)
         sample = (radius * _FILTER_SAMPLES + 0.5).astype(np.intp)
         self._filters = {
             decade: _neural_filter(eye, 10.0**decade).take(sample) for decade in _ADAPTATION_DECADES
@@ -44,10 +46,9 @@ class Predictor:
         retinal = [cortex.extended(image) for image in (shown, wanted)]
         adaptation = np.log10(np.maximum((retinal[0] + retinal[1]) / 2, 1e-9))
         first, second = (
-            cortex.spectrum(image) for image in self._in_thresholds(retinal, adaptation)
+            fft.dctn(image, norm="forward") for image in self._in_thresholds(retinal, adaptation)
         )
-        pooled = [_pooled(octave, first, second) for octave in reversed(cortex.octaves)]
-        total = reduce(lambda coarse, fine: doubled(coarse) + fine, pooled)
+        total = reduce(_joined, reversed([*_pooled(cortex.octaves, first, second)]))
         height, width = cortex.shape
         # The product over bands of the chance of a miss, each 1/2 at its threshold.
         return np.asarray(-np.expm1(-math.log(2) * total[:height, :width]))
@@ -55,12 +56,12 @@ class Predictor:
     def _in_thresholds(self, retinal: list[Plane], adaptation: Plane) -> list[Plane]:
         """Filtered for each decade of adaptation, and blended by the decade at each pixel."""
         adaptation = adaptation.clip(_ADAPTATION_DECADES[0], _ADAPTATION_DECADES[-1])
-        spectra = [fft.rfft2(response_scale()(image)) for image in retinal]
+        spectra = [fft.dctn(response_scale()(image)) for image in retinal]
         blended = [np.zeros_like(image) for image in retinal]
         for decade in range(math.floor(adaptation.min()), math.ceil(adaptation.max()) + 1):
             share = np.maximum(1 - np.abs(adaptation - decade), 0)
             for total, spectrum in zip(blended, spectra, strict=True):
-                total += share * fft.irfft2(spectrum * self._filters[decade], overwrite_x=True)
+                total += share * fft.idctn(spectrum * self._filters[decade], overwrite_x=True)
         return blended
 
 
@@ -71,14 +72,29 @@ def _neural_filter(eye: Eye, luminance_cd_m2: float) -> Plane:
     return (relative / np.maximum(eye.modulation(frequency), _LEAST_MODULATION)).astype(np.float32)
 
 
-def _pooled(octave: Octave, first: Spectrum, second: Spectrum) -> Plane:
-    """Σ (difference / masked threshold)^slope over an octave's orientations."""
-    total = np.zeros_like(octave.filters[0])
-    bands = (octave.bands(spectrum) for spectrum in (first, second))
-    for one, other in zip(*bands, strict=True):
-        # Only what both images hold can mask: an artefact does not hide itself.
-        masker = np.minimum(np.abs(one), np.abs(other))
-        elevation = np.sqrt(np.sqrt(1 + masker ** (4 * MASKING_SLOPE)))
-        one -= other
-        total += (np.abs(one) / elevation) ** PSYCHOMETRIC_SLOPE
-    return total
+def _pooled(octaves: Sequence[Octave], first: Plane, second: Plane) -> Iterator[Plane]:
+    """For each octave, finest first: Σ (difference / masked threshold)^slope."""
+    finer: Plane | None = None
+    for octave in octaves:
+        differences, maskers = [], []
+        for one, other in zip(octave.bands(first), octave.bands(second), strict=True):
+            differences.append(np.abs(one - other))
+            # Only what both images hold can mask: an artefact does not hide itself.
+            maskers.append(np.minimum(np.abs(one), np.abs(other)))
+        every, share = reduce(np.add, maskers), OTHER_ORIENTATIONS_MASK / (ORIENTATIONS - 1)
+        around = share * every + (0 if finer is None else FINER_OCTAVE_MASKS * halved(finer))
+        total = np.zeros_like(every)
+        for difference, own in zip(differences, maskers, strict=True):
+            total += (difference / _threshold((1 - share) * own + around)) ** PSYCHOMETRIC_SLOPE
+        yield total
+        finer = every / ORIENTATIONS
+
+
+def _threshold(masker: Plane) -> Plane:
+    """1 until the masker is itself visible, and then in proportion to it."""
+    return np.sqrt(np.sqrt(1 + np.square(np.square(masker))))
+
+
+def _joined(coarse: Plane, fine: Plane) -> Plane:
+    """Amplitudes are interpolated, since their powers would smear a peak over its neighbours."""
+    return doubled(coarse ** (1 / PSYCHOMETRIC_SLOPE)) ** PSYCHOMETRIC_SLOPE + fine

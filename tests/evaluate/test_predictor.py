@@ -71,8 +71,8 @@ def test_a_gabor_at_threshold_is_seen_half_of_the_time(frequency, turn, luminanc
     assert double > 0.95
 
 
-def test_a_pattern_masks_its_own_orientation_and_not_the_other():
-    patch = 30 * 2 * barten_threshold(6, 30) * gabor(6)
+def test_a_pattern_masks_its_own_orientation_far_more_than_the_other():
+    patch = 30 * 4 * barten_threshold(6, 30) * gabor(6)
     along, across = (30 * (1 + 0.1 * grating(6, turn)) for turn in (0, np.pi / 2))
     assert detection(along + patch, along).max() < 0.1
     assert detection(across + patch, across).max() > 0.9
