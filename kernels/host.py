@@ -3,10 +3,14 @@
 import math
 import weakref
 from collections import deque
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from duolux.kernels.passes.memory import Layout
 
 _CACHE_LINE = 64
 _SPARE_BUFFERS = 12
@@ -44,6 +48,9 @@ class HostMemory:
     def __init__(self) -> None:
         self._recycler = Recycler()
 
+    def session(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
         return _aligned(math.prod(shape) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
 
@@ -66,6 +73,12 @@ class HostMemory:
 
     def download(self, result: NDArray[Any]) -> NDArray[Any]:
         return result
+
+    def results(self, *layouts: Layout) -> list[NDArray[Any]]:
+        return [self.result(*layout) for layout in layouts]
+
+    def download_all(self, results: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
+        return list(results)
 
     def steps(self, count: NDArray[np.int32], limit: int) -> range:
         return range(min(int(count[0]), limit))

@@ -1,5 +1,7 @@
 """Arrays in a back end's own memory."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -7,9 +9,13 @@ from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = Any
 """A back end's array. Algorithms may look at its `shape` and `dtype`, and at nothing else."""
+Layout: TypeAlias = tuple[tuple[int, ...], DTypeLike]
 
 
 class Memory(Protocol):
+    def session(self) -> AbstractContextManager[object]:
+        """Brackets a frame's passes, so that a device is taken up once for all of them."""
+
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
         """A working array, made at set-up."""
 
@@ -31,9 +37,15 @@ class Memory(Protocol):
     def download(self, result: Array) -> NDArray[Any]:
         """A filled result on the host, for the caller to keep."""
 
+    def results(self, *layouts: Layout) -> list[Array]:
+        """Several results, which `download_all` can take in one transfer."""
+
+    def download_all(self, results: Sequence[Array]) -> list[NDArray[Any]]:
+        """Everything that one call of `results` gave."""
+
     def steps(self, count: Array, limit: int) -> range:
         """The steps to launch when an earlier pass decides that `count[0]` (int32) are needed.
 
-        A device cannot look without stalling, so it launches all `limit`, and the passes that
-        change state do nothing in the extra ones.
+        A device cannot look without stalling, so it launches all `limit`. The extra ones must
+        leave things as they were.
         """
