@@ -36,7 +36,8 @@ def shift_px(display: Display, viewer_mm: Viewer, x: ArrayLike, y: ArrayLike) ->
     down = down_mm - (np.asarray(y) - (front.height - 1) / 2) * front.pixel_pitch_mm
     index = back.refractive_index or 1.0
     depth = np.sqrt((index * distance_mm) ** 2 + (index**2 - 1) * (across**2 + down**2))
-    return np.stack([across / depth, down / depth]) * (back.gap_mm / front.pixel_pitch_mm)
+    gap_px = back.gap_mm / front.pixel_pitch_mm
+    return np.asarray(gap_px * np.stack([across / depth, down / depth]))
 
 
 def glare_sigma_px(display: Display) -> float:

@@ -1,7 +1,6 @@
 """An ordinary LCD, for comparison (Guarnieri 2008, fig. 1)."""
 
-from collections.abc import Callable
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from msgspec import Meta
 
@@ -19,12 +18,13 @@ Share = Annotated[
 class FrontOnly(OnGrid):
     """White behind the front panel, as in an ordinary LCD: everywhere, or right of a split."""
 
-    both_layers: ClassVar[Callable[[Display, Backend], OnGrid]] = Multigrid
-
     def __init__(self, display: Display, backend: Backend, *, split: Share = 0.0) -> None:
-        self._left = type(self).both_layers(display, backend)
+        self._left = self.both_layers(display, backend)
         self.grid = self._left.grid
         self.grid.white_from = round(split * display.back_shape[1])
+
+    def both_layers(self, display: Display, backend: Backend) -> OnGrid:
+        return Multigrid(display, backend)
 
     def solve(self, light: Array, back: Array) -> None:
         if self.grid.white_from:

@@ -10,6 +10,7 @@ from duolux.kernels.passes.rear import Windows
 from duolux.kernels.taps import filtered
 
 _NEGLIGIBLE_PX = 1e-3
+_LONGEST_SIDE = 16384
 
 
 def imager_of(display: Display) -> Rear:
@@ -29,7 +30,7 @@ def placement(display: Display) -> Floats:
     imager = imager_of(display)
     if imager.homography is None:
         return covering((imager.height, imager.width), display.light_shape[:2])
-    return np.array(imager.homography) / imager.homography[2][2]
+    return np.asarray(np.divide(imager.homography, imager.homography[2][2]))
 
 
 def is_upright(homography: Floats) -> bool:
@@ -62,16 +63,16 @@ def windows(memory: Memory, centres: Floats, reach_px: float, side: int) -> Wind
 
 def overlaps(scale: float, offset: float, side: int, size: int) -> Taps:
     """Each front pixel's share of `size` square pixels that lie at scale × index + offset."""
-    half = 0.5 / abs(scale)
+    half = min(0.5 / abs(scale), size)
 
     def overlap(distance: Floats) -> Floats:
-        return np.maximum(np.minimum(distance + 0.5, half) - np.maximum(distance - 0.5, -half), 0)
+        return np.asarray((distance + 0.5).clip(-half, half) - (distance - 0.5).clip(-half, half))
 
     return filtered((np.arange(side) - offset) / scale, size, half + 0.5, overlap)
 
 
 def gaussian_kernel(sigma_px: float) -> Floats:
     """Odd, normalised, and cut at 4σ."""
-    radius = int(4 * sigma_px + 0.5)
+    radius = min(int(4 * sigma_px + 0.5), _LONGEST_SIDE)
     bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma_px, 0.1)) ** 2)
     return np.asarray(bell / bell.sum())

@@ -35,13 +35,13 @@ class Grid:
         """The imager's black, in stops."""
         self.white_from = imager.width
         """The imager's columns from this one on are white, whatever is chosen."""
-        reach_px = self._lay_out(display, max(margin_px / 2, 1))
+        reach_px = self._lay_out(display, margin_px)
         self.brightest = self.darkest = self._stops
         """The extremes of each cell's light, in stops; without `with_darkest`, one array."""
         self._windows = None
         if margin_px or not geometry.is_pixel_for_pixel(display):
             self._windows = [
-                geometry.windows(memory, centres, reach + margin_px, side)
+                geometry.windows(memory, centres, reach, side)
                 for centres, reach, side in zip(
                     self.centres_px, reach_px, self._stops.shape, strict=True
                 )
@@ -49,15 +49,14 @@ class Grid:
             self.brightest = memory.zeros(self.shape)
             self.darkest = memory.zeros(self.shape) if with_darkest else self.brightest
 
-    def _lay_out(self, display: Display, finest_px: float) -> tuple[float, float]:
-        """Place the cells, and say how far down and across each one's light reaches."""
+    def _lay_out(self, display: Display, margin_px: float) -> tuple[float, float]:
+        """Place the cells, and say how far down and across each one answers for."""
         to_front, (height, width) = geometry.placement(display), display.back_shape[:2]
         across, down = geometry.pixel_extent_px(display)
-        reach_px = down / 2, across / 2
         self._warp = None
         if not geometry.is_upright(to_front):
             self._warped = self._memory.zeros((height, width))
-            rows, columns = display.light_shape[:2]
+            (rows, columns), finest_px = display.light_shape[:2], max(margin_px / 2, 1)
             height, width = (
                 math.ceil(rows / max(down, finest_px)),
                 math.ceil(columns / max(across, finest_px)),
@@ -65,14 +64,14 @@ class Grid:
             to_imager, to_front = to_front, geometry.covering((height, width), (rows, columns))
             self._warp = Warp(self._memory.constant(np.linalg.solve(to_front, to_imager)))
             # Interpolation carries a cell's value up to one cell further.
-            reach_px = down / 2 + to_front[1, 1], across / 2 + to_front[0, 0]
+            margin_px = max(margin_px, to_front[0, 0], to_front[1, 1])
         self.shape = height, width
         self.pitch_px: float = math.sqrt(abs(to_front[0, 0] * to_front[1, 1]))
         self.centres_px = (
             to_front[1, 1] * np.arange(height) + to_front[1, 2],
             to_front[0, 0] * np.arange(width) + to_front[0, 2],
         )
-        return reach_px
+        return down / 2 + margin_px, across / 2 + margin_px
 
     def gather(self, light: Array) -> None:
         """Bring light into the display's range, and fill `brightest` and `darkest`."""

@@ -1,5 +1,7 @@
 """The light that a back panel puts behind the front one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from duolux.calibration.profile import Display
@@ -10,6 +12,9 @@ from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import Backlight
 from duolux.kernels.passes.memory import Array, Memory
 from duolux.kernels.passes.rear import Warp
+
+Spread = Callable[[Array, Array], None]
+"""Fills its second plane with the light of the first."""
 
 
 class Imager:
@@ -48,27 +53,44 @@ class PanelOptics:
 
     def __init__(self, display: Display, backend: Backend, shifts_px: Floats | None = None) -> None:
         memory, to_front = backend.memory, geometry.placement(display)
-        self._backend, self._imager = backend, Imager(display, backend)
-        self._warp = self._across = None
+        self._imager = Imager(display, backend)
+        self._spread: Spread | None = None
         if shifts_px is not None or not geometry.is_upright(to_front):
             shifts = None if shifts_px is None else memory.constant(shifts_px)
-            self._warp = onto_front(display, memory)._replace(shifts=shifts)
+            self._spread = _by_warp(backend, onto_front(display, memory)._replace(shifts=shifts))
             self._plane, self._rows = whole(display, memory)
-        elif geometry.is_pixel_for_pixel(display):
-            self._rows = taps.placed(memory, taps.identity(display.front.height))
+            return
+        front, (height, width) = display.front, display.back_shape[:2]
+        rows = geometry.overlaps(to_front[1, 1], to_front[1, 2], front.height, height)
+        if geometry.is_pixel_for_pixel(display):
+            rows = taps.identity(height)
         else:
-            front, (height, width) = display.front, display.back_shape[:2]
-            rows = geometry.overlaps(to_front[1, 1], to_front[1, 2], front.height, height)
-            columns = geometry.overlaps(to_front[0, 0], to_front[0, 2], front.width, width)
-            self._across = taps.placed(memory, taps.identity(height)), taps.placed(memory, columns)
-            self._plane, self._rows = memory.zeros((height, front.width)), taps.placed(memory, rows)
+            self._spread = _across(
+                backend, to_front[0, 0], to_front[0, 2], front.width, (height, width)
+            )
+            self._plane = memory.zeros((height, front.width))
+        self._rows = taps.placed(memory, rows)
 
     def __call__(self, back: Array) -> Backlight:
         light = self._imager(back)
-        if self._warp is not None:
-            self._backend.rear.warp(light, self._warp, self._plane)
-        elif self._across is not None:
-            self._backend.image.resample(light, *self._across, self._plane)
-        else:
+        if self._spread is None:
             return Backlight(light, self._rows)
+        self._spread(light, self._plane)
         return Backlight(self._plane, self._rows)
+
+
+def _by_warp(backend: Backend, warp: Warp) -> Spread:
+    return lambda light, out: backend.rear.warp(light, warp, out)
+
+
+def _across(
+    backend: Backend, scale: float, offset: float, side: int, shape: tuple[int, int]
+) -> Spread:
+    """Takes the back panel's rows to the front's width. They are blended later, on the fly."""
+    memory = backend.memory
+    if abs(scale) >= 1:  # A front pixel then overlaps two at most, which a warp finds faster.
+        to_back = np.array([[1 / scale, 0, -offset / scale], [0, 1, 0], [0, 0, 1]])
+        return _by_warp(backend, Warp(memory.constant(to_back), (abs(scale), 1.0)))
+    rows = taps.placed(memory, taps.identity(shape[0]))
+    columns = taps.placed(memory, geometry.overlaps(scale, offset, side, shape[1]))
+    return lambda light, out: backend.image.resample(light, rows, columns, out)

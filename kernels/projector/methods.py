@@ -37,4 +37,5 @@ class SpreadRoot(OnGrid):
 class ProjectorFrontOnly(FrontOnly):
     """A white projector, as behind an ordinary LCD: everywhere, or right of a split."""
 
-    both_layers = SpreadRoot
+    def both_layers(self, display: Display, backend: Backend) -> OnGrid:
+        return SpreadRoot(display, backend)

@@ -27,7 +27,8 @@ def vignetting(display: Display, ys: Floats, xs: Floats) -> Floats | None:
         return np.array([np.interp(at, places, unit) for unit in np.eye(count)])
 
     down = tents(ys, display.front.height, len(knots))
-    return down.T @ np.array(knots) @ tents(xs, display.front.width, len(knots[0]))
+    across = tents(xs, display.front.width, len(knots[0]))
+    return np.asarray(down.T @ np.array(knots) @ across)
 
 
 class ProjectorOptics:

@@ -42,6 +42,13 @@ def test_a_front_pixel_averages_the_coarse_pixels_that_it_overlaps(shift):
     np.testing.assert_allclose(shown[:, shift:], wanted[:, : 35 - shift], rtol=2e-3)
 
 
+def test_a_front_pixel_averages_the_finer_pixels_behind_it():
+    display = stack(8, 11, {"back.height": 24, "back.width": 33})
+    back = noise(display).back
+    wanted = PEAK * transmittance(back, display.back).reshape(8, 3, 11, 3).mean(axis=(1, 3))
+    np.testing.assert_allclose(emulate(display, white_front(display, back))[..., 0], wanted, 1e-5)
+
+
 def test_parallax_matches_the_papers_example():
     """From 70 cm in front of one corner, the other is 0.8 mm and 0.7 mm out (Guarnieri 2008, 3)."""
     shift_mm = 0.2805 * shift_px(stack(1024, 1280), (179.5, 143.6, 700), 0, 0)
