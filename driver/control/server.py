@@ -143,7 +143,7 @@ class Server:
 
     async def _answer(self, line: bytes, writer: asyncio.StreamWriter) -> dict[str, Any]:
         request_id: RequestId = None
-        result: object = {}
+        result: object = None
         try:
             request_id, fields = decode(line)
             command = command_from(fields)
@@ -153,7 +153,7 @@ class Server:
                 result = await asyncio.shield(asyncio.wrap_future(self._submit(command)))
         except Exception as error:
             return _refusal(request_id, one_line(error))
-        return {"id": request_id, "ok": True, "result": result}
+        return {"id": request_id, "ok": True, "result": result or {}}
 
     def _broadcast(self, event: dict[str, Any]) -> None:
         for writer in (writer for writer, follows in self._clients.items() if follows):

@@ -9,6 +9,7 @@ from threading import Condition
 _VSYNC_WINDOW = 15
 _VSYNC_TOLERANCE = 0.03
 _DRAW_SHARE = 0.3
+_ROUNDING = 0.01
 
 
 class Clock:
@@ -48,16 +49,16 @@ class Pacer:
             self._clock.sleep_until(self.deadline_s)
 
     def flipped(self) -> bool:
-        """Move on to the next refresh, and say whether this one was on time."""
+        """Move on to the next refresh, and say whether this one was within half a period."""
         now_s = self._clock.now()
-        missed = max(round((now_s - self.deadline_s) / self.period_s), 0)
+        lateness = max(now_s - self.deadline_s, 0) / self.period_s
         if self.vsync:
             self._check_vsync(now_s)
             self.deadline_s = now_s + self.period_s
         else:
             # Whole periods from the start, so that errors do not add up and no burst catches up.
-            self.deadline_s += (missed + 1) * self.period_s
-        return missed == 0
+            self.deadline_s += (int(lateness + _ROUNDING) + 1) * self.period_s
+        return lateness < 0.5
 
     def _check_vsync(self, now_s: float) -> None:
         intervals = self._intervals_s

@@ -25,10 +25,11 @@ class Link(Output):
 
     def draw(self, shown: Shown) -> None:
         self._packets = []
-        if (self._lit.wiring, self._lit.dark()) != (self.wire.wiring, self.wire.dark()):
+        lit, wire = self._lit, self.wire
+        if lit is not wire and (lit.wiring, lit.dark()) != (wire.wiring, wire.dark()):
             # LEDs that the new wiring does not reach would stay lit, outside its power limit.
-            self._packets += self.packets(self._lit, self._lit.dark())
-        self._packets += self.packets(self.wire, self.wire.payload(shown.drive.back))
+            self._packets += self.packets(lit, lit.dark())
+        self._packets += self.packets(wire, wire.payload(shown.drive.back))
 
     def flip(self) -> None:
         self.transmit(self._packets)

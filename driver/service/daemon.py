@@ -6,9 +6,7 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from queue import SimpleQueue
-from threading import Thread
-from typing import Any, TypeVar
+from typing import Any
 
 from duolux.calibration.errors import DuoluxError
 from duolux.driver.cli import one_line
@@ -16,20 +14,18 @@ from duolux.driver.control import protocol
 from duolux.driver.loop.clock import Clock
 from duolux.driver.loop.feed import Demands
 from duolux.driver.loop.player import Player
-from duolux.driver.loop.realtime import Realtime, release_memory
+from duolux.driver.loop.realtime import Realtime
 from duolux.driver.loop.rig import NO_PICTURE, Rig
 from duolux.driver.loop.stats import BUDGET_SHARE, Stats
 from duolux.driver.outputs.opening import kind_of
 from duolux.driver.service.config import Config
+from duolux.driver.service.errands import Errands
 from duolux.driver.service.pipeline import Change, Pipeline, begin, rebuilt
 from duolux.driver.service.requests import Reloader, loading, setting
 from duolux.driver.service.system import Notifier, catching_signals, limiting_logs
 
-T = TypeVar("T")
-Task = tuple[Callable[[], Any], Future[Any]]
 log = logging.getLogger(__name__)
 
-_MAX_WAITING = 64
 _POLL_S = 0.01
 
 
@@ -44,10 +40,9 @@ class Daemon:
         self.first_config, self._clock = read_config(), clock or Clock()
         self._reloader = Reloader(read_config, self.first_config)
         self._demands, self._notifier, self._realtime = Demands(), Notifier(), Realtime()
-        self._between_frames: SimpleQueue[Task] = SimpleQueue()
-        self._slow: SimpleQueue[Task | None] = SimpleQueue()
+        self._errands = Errands()
         self._publish: Callable[[dict[str, Any]], None] = lambda event: None
-        self._stopping = self._finished = self._busy = False
+        self._stopping = self._finished = False
         self._error: str | None = None
         self._errors = 0
         self._state = ""
@@ -75,20 +70,15 @@ class Daemon:
 
     def submit(self, command: protocol.Command) -> Future[Any]:
         """From any thread, or a signal handler. It settles once the command has taken effect."""
+        if isinstance(command, protocol.Pause | protocol.Resume | protocol.Step | protocol.Blank):
+            act = type(command).__name__.lower()
+            return self._errands.between_frames(lambda: getattr(self.player, act)())
+        if not isinstance(command, protocol.Status | protocol.Quit):
+            return self._errands.in_background(partial(self._work, command))
         future: Future[Any] = Future()
-        match command:
-            case protocol.Status():
-                future.set_result(self.status())
-            case protocol.Quit():
-                self._stop()
-                future.set_result({})
-            case protocol.Pause() | protocol.Resume() | protocol.Step() | protocol.Blank():
-                act = type(command).__name__.lower()
-                self._between_frames.put((lambda: getattr(self.player, act)(), future))
-            case _ if self._slow.qsize() >= _MAX_WAITING:
-                future.set_exception(DuoluxError("too many changes are waiting; try again later"))
-            case _:
-                self._slow.put((partial(self._work, command), future))
+        if isinstance(command, protocol.Quit):
+            self._stop()
+        future.set_result(self.status() if isinstance(command, protocol.Status) else None)
         return future
 
     def send(self, command: str, **arguments: object) -> None:
@@ -112,7 +102,7 @@ class Daemon:
             "source_description": feed.source.description,
             "grade": pipeline.solver.grade,
             "outputs": self._rig.report(),
-            "busy": self._busy,
+            "busy": self._errands.busy,
             "error": self._error,
             "errors": self._errors,
             "settings": pipeline.config.values(),
@@ -162,8 +152,7 @@ class Daemon:
             self._rig, self._clock, running.refresh_hz, pipeline.feed, pipeline.solver
         )
         self.player.blank_after_s = running.blank_after_s
-        Thread(target=self._serve_slow, name="duolux-change", daemon=True).start()
-        stack.callback(self._slow.put, None)
+        stack.enter_context(self._errands.working())
         if server is not None:
             server.start()
         self._notifier.notify("READY=1")
@@ -192,17 +181,9 @@ class Daemon:
         demands.persistent = attended and running.frames is None
 
     def _refresh(self) -> None:
-        player, settled = self.player, []
-        for _ in range(self._between_frames.qsize()):
-            act, future = self._between_frames.get()
-            try:
-                settled.append((future, act()))
-            except Exception as error:
-                future.set_exception(error)
-        if not self._stopping:
+        player = self.player
+        with self._errands.around_refresh():
             player.refresh()
-        for future, result in settled:
-            future.set_result({} if result is None else result)
         if (state := player.state) != self._state:
             self._change_state(state)
         self._notifier.heartbeat(self._clock.now())
@@ -260,20 +241,6 @@ class Daemon:
             running.refresh_hz,
         )
 
-    def _serve_slow(self) -> None:
-        while task := self._slow.get():
-            work, future = task
-            self._busy = True
-            try:
-                result = work()
-            except Exception as error:
-                self._busy = False
-                future.set_exception(DuoluxError(one_line(error)))
-            else:
-                self._busy = False
-                future.set_result(result)
-            release_memory()
-
     def _work(self, command: protocol.Command) -> dict[str, Any]:
         try:
             match command:
@@ -299,7 +266,7 @@ class Daemon:
         new = rebuilt(old, change, self._demands, playing=self.player.state == "playing")
         self._realtime.settle()
         try:
-            self._on_main_thread(partial(self._adopt, new, unblank=unblank))
+            self._errands.between_frames(partial(self._adopt, new, unblank=unblank)).result()
         except Exception:
             new.close(keeping=old)
             raise
@@ -322,16 +289,11 @@ class Daemon:
         from duolux.driver.service.snapshot import save_snapshot
 
         player, pipeline = self.player, self.pipeline
-        shown, frame = self._on_main_thread(lambda: (player.shown, player.frame))
+        shown, frame = self._errands.between_frames(lambda: (player.shown, player.frame)).result()
         asked = frame if shown.target is None else shown.target
         self._realtime.settle()
         save_snapshot(path, pipeline.display, shown.drive, asked, pipeline.config.grading)
         return {"path": str(path)}
-
-    def _on_main_thread(self, act: Callable[[], T]) -> T:
-        future: Future[T] = Future()
-        self._between_frames.put((act, future))
-        return future.result()
 
     def _refuse(self, command: str, error: Exception) -> None:
         self._error, self._errors = one_line(error), self._errors + 1
