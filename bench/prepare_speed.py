@@ -68,14 +68,14 @@ def main(name="hdr47", frames="40"):
         for _ in range(3):
             preparer(next(fresh))
         # Copies alternate with the frames, so that both meet the same state of the machine.
-        times = [
-            (elapsed_ms(preparer, next(fresh)), elapsed_ms(np.copyto, target, source))
-            for _ in range(int(frames))
-        ]
-        frame_ms, copy_ms = np.median(times, axis=0)
+        times = []
+        for _ in range(int(frames)):
+            pair = elapsed_ms(preparer, next(fresh)), elapsed_ms(np.copyto, target, source)
+            times.append((*pair, preparer.stopwatch.laps_ms["meter"]))
+        frame_ms, copy_ms, meter_ms = np.median(times, axis=0)
         figures = (f"{value:.2f}" for value in (frame_ms, copy_ms, frame_ms / copy_ms))
-        rows.append((label, *figures, bar or "-"))
-    print_table(("frame", "ms", "copy ms", "copies", "bar"), rows)
+        rows.append((label, *figures, bar or "-", f"{meter_ms:.2f}"))
+    print_table(("frame", "ms", "copy ms", "copies", "bar", "of which metering ms"), rows)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 A row is graded in short spans of planar red, green and blue, and filtered across into a ring that
 holds just the rows of one vertical filter. Tables are read by a scalar loop of their own between
-two vector loops, so no gather instruction is needed.
+two vector loops, so no gather instruction is needed. A helper is vectorised before it is inlined,
+so each asks for wide vectors itself.
 """
 
 import numpy as np
@@ -37,12 +38,15 @@ from duolux.kernels.passes.prepare import (
 _FRACTION_BITS = 23 - CURVE_STEP_BITS
 _LOWEST, _HIGHEST = np.float32(2.0**-CURVE_OCTAVES), np.float32(2.0**CURVE_OCTAVES)
 _LOWEST_BITS = _LOWEST.view(np.int32)
+_BY_BRIGHTEST, _PEAK, _LIMIT = 12, 13, 14
+"""In a look's figures, after the matrix and the weights."""
 _NO_TABLE = np.empty(0, np.uint64)
 _SPAN = 64
 """Pixels that go through every step together: few enough that memory is read and written while
 others are worked on. Inner steps always take a whole span, so that their loops unroll."""
 _AHEAD = 4 * 3 * _SPAN
-_RED, _GREEN, _BLUE, _GAIN, _AT, _PAIRS, _SCRATCH = (_SPAN * k for k in (0, 1, 2, 3, 4, 7, 13))
+_RED, _GREEN, _BLUE, _GAIN, _MOST, _RAW, _AT = range(0, 7 * _SPAN, _SPAN)
+_PAIRS, _SCRATCH = 9 * _SPAN, 15 * _SPAN
 """Offsets in one scratch array: being constants, they prove that its parts do not overlap."""
 
 
@@ -100,7 +104,8 @@ def _fit(
 ) -> None:
     begin, end, depth = left * channels, (left + len(start)) * channels, row_weights.shape[1]
     as_wide = weights.shape[1] == 1 and len(start) == width
-    chroma, s = np.zeros((3, width + 2), np.float32), _scratch()
+    chroma, s = np.zeros((3, width + 2), np.float32), np.zeros(_SCRATCH + 16, np.float32)
+    s = s[16 - np.int64(s.ctypes.data) // 4 % 16 :][:_SCRATCH]  # On a cache line.
     words = s.view(np.uint64)
     line, ring = np.empty(width * channels, np.float32), np.empty((depth, end - begin), np.float32)
     ready = 0
@@ -128,14 +133,6 @@ def _fit(
 
 
 @inline
-def _scratch() -> Array:
-    """Aligned to a cache line."""
-    s = np.zeros(_SCRATCH + 16, np.float32)
-    skip = 16 - np.int64(s.ctypes.data) // 4 % 16
-    return s[skip : skip + _SCRATCH]
-
-
-@inline
 def _unsigned(index: int) -> Scalar:
     """Spares the test for a negative index, which would keep a loop scalar."""
     return np.int64(u32(index))
@@ -145,11 +142,6 @@ def _unsigned(index: int) -> Scalar:
 def _clear(row: Array) -> None:
     for x in range(len(row)):
         row[x] = 0
-
-
-@inline
-def _bounded(value: Scalar) -> Scalar:
-    return clamp(value, f32(-BRIGHTEST), f32(BRIGHTEST)) if value > f32(-np.inf) else f32(0)
 
 
 @inline
@@ -167,18 +159,41 @@ def _grade_row(
     for span in range((width + _SPAN - 1) // _SPAN):
         first = _unsigned(span * _SPAN)
         count = min(_SPAN, width - first)
-        if len(row) == width:
-            for x in range(count):
-                s[_RED + x] = s[_GREEN + x] = s[_BLUE + x] = _bounded(row[first + x])
-        else:
-            for x in range(count):
-                at = 3 * (first + x)
-                r, g, b = _bounded(row[at]), _bounded(row[at + 1]), _bounded(row[at + 2])
-                s[_RED + x], s[_GREEN + x], s[_BLUE + x] = r, g, b
-            _ask_for(row, 3 * first)
-        _convert(look, s)
-        _tone(look, gains, s, words)
+        odd = _load(row, first, count, width, s)
+        if odd:
+            _bound(s)
+        _grade(look, gains, odd, s, words)
         _store(s, first, count, width, out)
+
+
+@inline
+def _load(row: Array, first: int, count: int, width: int, s: Array) -> Scalar:
+    """Whether any value is negative, NaN or huge: as unsigned bits, these top all others."""
+    wide_vectors()
+    most = u32(0)
+    if len(row) == width:
+        for x in range(count):
+            s[_RED + x] = s[_GREEN + x] = s[_BLUE + x] = grey = row[first + x]
+            most = larger(most, u32(bits(grey)))
+    else:
+        for x in range(count):
+            at = 3 * (first + x)
+            r, g, b = row[at], row[at + 1], row[at + 2]
+            s[_RED + x], s[_GREEN + x], s[_BLUE + x] = r, g, b
+            most = larger(larger(most, u32(bits(r))), larger(u32(bits(g)), u32(bits(b))))
+        _ask_for(row, 3 * first)
+    return most >= u32(bits(f32(BRIGHTEST)))
+
+
+@inline
+def _bound(s: Array) -> None:
+    wide_vectors()
+    for x in range(3 * _SPAN):
+        value = s[_RED + x]
+        bounded = clamp(value, f32(-BRIGHTEST), f32(BRIGHTEST))
+        s[_RED + x] = bounded if value > f32(-np.inf) else f32(0)
+    for x in range(_SPAN):
+        s[_RAW + x] = larger(larger(s[_RED + x], s[_GREEN + x]), s[_BLUE + x])
 
 
 @inline
@@ -194,55 +209,102 @@ def _fetched(x: int, s: Array) -> Scalar:
 
 
 @inline
-def _convert(look: Array, s: Array) -> None:
-    """To the display's gamut; with each pixel's place on the curve, and the cap on its gain."""
-    rr, rg, rb, gr, gg, gb = look[0], look[1], look[2], look[3], look[4], look[5]
-    br, bg, bb = look[6], look[7], look[8]
-    weight_r, weight_g, weight_b = look[9], look[10], look[11]
-    by_brightest, peak, limit = look[12], look[13], look[14]
-    for x in range(_SPAN):
-        a, b, c = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
-        # A negative cap is one that holds whatever the gain.
-        cap = -peak if larger(larger(a, b), c) >= f32(BRIGHTEST) else limit
-        r, g, b = rr * a + rg * b + rb * c, gr * a + gg * b + gb * c, br * a + bg * b + bb * c
-        grey = larger(weight_r * r + weight_g * g + weight_b * b, f32(0))
-        lowest = smaller(smaller(smaller(r, g), b), f32(0))
-        kept = grey / larger(grey - lowest, f32(1e-30)) if lowest < 0 else f32(1)
-        r, g, b = kept * (r - lowest), kept * (g - lowest), kept * (b - lowest)
-        brightest = larger(larger(larger(r, f32(DARKEST)), g), b)
-        level = clamp(larger(grey, by_brightest * brightest), _LOWEST, _HIGHEST)
-        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x] = r, g, b, cap / brightest
-        s[_AT + x] = from_bits(i32(bits(level) - _LOWEST_BITS))
+def _grade(look: Array, gains: Array, odd: bool, s: Array, words: Array) -> None:
+    """The costly steps are left out of a span in which they would change nothing."""
+    if _convert(look, s):
+        _into_gamut(look, s)
+    if _gain(gains, s, words) > look[_LIMIT] or odd:
+        _under_limit(look, len(gains) > 0 and not look[_BY_BRIGHTEST], odd, s)
 
 
 @inline
-def _tone(look: Array, gains: Array, s: Array, words: Array) -> None:
-    if not len(gains):
-        for x in range(_SPAN):
-            s[_GAIN + x] = abs(smaller(f32(1), s[_GAIN + x]))
-        return
-    weight_r, weight_g, weight_b = look[9], look[10], look[11]
-    by_brightest, limit = look[12], look[14]
+def _weights(look: Array) -> Scalar:
+    return look[9], look[10], look[11]
+
+
+@inline
+def _luminance(weights: Scalar, r: Scalar, g: Scalar, b: Scalar) -> Scalar:
+    return weights[0] * r + weights[1] * g + weights[2] * b
+
+
+@inline
+def _keep(rgb: Scalar, grey: Scalar, by_brightest: Scalar, x: int, s: Array) -> None:
+    """A pixel, with its brightest channel and its place on the curve."""
+    r, g, b = rgb
+    brightest = larger(larger(r, g), b)
+    s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_MOST + x] = r, g, b, brightest
+    level = clamp(brightest if by_brightest else grey, _LOWEST, _HIGHEST)
+    s[_AT + x] = from_bits(i32(bits(level) - _LOWEST_BITS))
+
+
+@inline
+def _convert(look: Array, s: Array) -> Scalar:
+    """To the display's primaries. Whether any channel is then negative."""
+    wide_vectors()
+    rr, rg, rb, gr, gg, gb = look[0], look[1], look[2], look[3], look[4], look[5]
+    br, bg, bb = look[6], look[7], look[8]
+    weights, by_brightest, signs = _weights(look), look[_BY_BRIGHTEST], i32(0)
     for x in range(_SPAN):
-        _fetch(gains, x, s, words)
-    if by_brightest:
-        for x in range(_SPAN):
-            s[_GAIN + x] = abs(smaller(_fetched(x, s), s[_GAIN + x]))
-        return
+        a, b, c = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
+        r, g, b = rr * a + rg * b + rb * c, gr * a + gg * b + gb * c, br * a + bg * b + bb * c
+        signs = i32(signs | bits(r) | bits(g) | bits(b))
+        _keep((r, g, b), _luminance(weights, r, g, b), by_brightest, x, s)
+    return signs < 0
+
+
+@inline
+def _into_gamut(look: Array, s: Array) -> None:
+    wide_vectors()
+    weights, by_brightest = _weights(look), look[_BY_BRIGHTEST]
     for x in range(_SPAN):
-        gain, cap = _fetched(x, s), s[_GAIN + x]
-        gain = -cap if cap < 0 else gain
-        r, g, b = gain * s[_RED + x], gain * s[_GREEN + x], gain * s[_BLUE + x]
-        grey = smaller(weight_r * r + weight_g * g + weight_b * b, limit)
-        brightest = larger(larger(r, g), b)
-        kept = (limit - grey) / (brightest - grey) if brightest > limit else f32(1)
-        lift = grey - kept * grey
-        r, g, b = lift + kept * r, lift + kept * g, lift + kept * b
-        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x] = r, g, b, f32(1)
+        r, g, b = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
+        grey = larger(_luminance(weights, r, g, b), f32(0))
+        lowest = smaller(smaller(smaller(r, g), b), f32(0))
+        kept = grey / larger(grey - lowest, f32(1e-30)) if lowest < 0 else f32(1)
+        r, g, b = kept * (r - lowest), kept * (g - lowest), kept * (b - lowest)
+        _keep((r, g, b), grey, by_brightest, x, s)
+
+
+@inline
+def _gain(gains: Array, s: Array, words: Array) -> Scalar:
+    """The brightest that any channel would become."""
+    wide_vectors()
+    most = i32(0)
+    if len(gains):
+        for x in range(_SPAN):
+            _fetch(gains, x, s, words)
+        for x in range(_SPAN):
+            s[_GAIN + x] = gain = _fetched(x, s)
+            most = larger(most, bits(gain * s[_MOST + x]))
+    else:
+        for x in range(_SPAN):
+            s[_GAIN + x] = f32(1)
+            most = larger(most, bits(s[_MOST + x]))
+    return from_bits(most)
+
+
+@inline
+def _under_limit(look: Array, pales: bool, odd: bool, s: Array) -> None:
+    wide_vectors()
+    weights, peak, limit = _weights(look), look[_PEAK], look[_LIMIT]
+    cap, infinite = f32(3e38) if pales else limit, f32(BRIGHTEST) if odd else f32(np.inf)
+    for x in range(_SPAN):
+        share, gain = f32(1) / larger(s[_MOST + x], f32(DARKEST)), s[_GAIN + x]
+        s[_GAIN + x] = peak * share if s[_RAW + x] >= infinite else smaller(gain, cap * share)
+    if pales:
+        for x in range(_SPAN):
+            gain = s[_GAIN + x]
+            r, g, b = gain * s[_RED + x], gain * s[_GREEN + x], gain * s[_BLUE + x]
+            grey, brightest = smaller(_luminance(weights, r, g, b), limit), gain * s[_MOST + x]
+            kept = (limit - grey) / (brightest - grey) if brightest > limit else f32(1)
+            lift = grey - kept * grey
+            r, g, b = lift + kept * r, lift + kept * g, lift + kept * b
+            s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x] = r, g, b, f32(1)
 
 
 @inline
 def _store(s: Array, first: int, count: int, width: int, out: Array) -> None:
+    wide_vectors()
     if len(out) == width:
         for x in range(count):
             out[first + x] = s[_RED + x] * s[_GAIN + x]
@@ -337,8 +399,7 @@ def _decode_row(
                 grey = larger(weight_r * r + weight_g * g + weight_b * b, f32(DARKEST))
                 gain = power(grey, boost)
                 s[_RED + x], s[_GREEN + x], s[_BLUE + x] = gain * r, gain * g, gain * b
-        _convert(look, s)
-        _tone(look, gains, s, words)
+        _grade(look, gains, False, s, words)
         _store(s, first, count, width, out)
 
 
