@@ -1,14 +1,16 @@
 """The passes as kernel launches, written once for OpenGL and CUDA."""
 
-from duolux.kernels.device.device import Device
-from duolux.kernels.device.dual import DualLaunches
-from duolux.kernels.device.image import ImageLaunches
-from duolux.kernels.device.led import LedLaunches
+from duolux.kernels.device import dual, image, led, perceptual, prepare, rear
+from duolux.kernels.device.device import Device, Kernel
 from duolux.kernels.device.memory import DeviceMemory
-from duolux.kernels.device.perceptual import PerceptualLaunches
-from duolux.kernels.device.prepare import PrepareLaunches
-from duolux.kernels.device.rear import RearLaunches
 from duolux.kernels.passes import Backend
+
+KERNELS = tuple(
+    value
+    for family in (image, prepare, led, perceptual, rear, dual)
+    for value in vars(family).values()
+    if isinstance(value, Kernel)
+)
 
 
 def backend_on(device: Device) -> Backend:
@@ -16,12 +18,12 @@ def backend_on(device: Device) -> Backend:
     return Backend(
         name=device.name,
         memory=memory,
-        image=ImageLaunches(memory),
-        prepare=PrepareLaunches(memory),
-        led=LedLaunches(memory),
-        perceptual=PerceptualLaunches(memory),
-        rear=RearLaunches(memory),
-        dual=DualLaunches(memory),
+        image=image.ImageLaunches(memory),
+        prepare=prepare.PrepareLaunches(memory),
+        led=led.LedLaunches(memory),
+        perceptual=perceptual.PerceptualLaunches(memory),
+        rear=rear.RearLaunches(memory),
+        dual=dual.DualLaunches(memory),
     )
 
 

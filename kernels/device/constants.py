@@ -23,6 +23,8 @@ RUN = 4
 """Pixels that a thread encodes, so that their codes fill whole 32-bit words."""
 PATCH = 36
 """The side of the square of source pixels that a block grades at once."""
+LONGEST_LINE = 3072
+"""Of LEDs or cells, in the descent. Two such lines fit OpenGL's least shared memory."""
 
 
 def _numbers(module: ModuleType) -> dict[str, float]:
@@ -38,6 +40,7 @@ _CONSTANTS = {
     "PU21_HIGHEST": PU21_RANGE_CD_M2[1],
     "RUN": RUN,
     "PATCH": PATCH,
+    "LONGEST_LINE": LONGEST_LINE,
 }
 
 

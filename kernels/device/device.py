@@ -94,7 +94,7 @@ class Device(ABC):
     def launch(
         self, kernel: Kernel, groups: Groups, arrays: Sequence[DeviceArray | None], *scalars: Scalar
     ) -> None:
-        """A kernel takes its arrays and then its scalars. It never touches an array that is None."""
+        """A kernel takes its arrays and then its scalars, and never touches a None."""
         self.traffic.launches += 1
         self.traffic.bytes_moved += sum(array.nbytes for array in set(arrays) if array)
         self._launch(kernel, groups, arrays, scalars)

@@ -1,7 +1,7 @@
 """Launches for the perceptual LED method."""
 
-from duolux.kernels.device.constants import CELL, LINE, SOLO
-from duolux.kernels.device.device import Kernel
+from duolux.kernels.device.constants import CELL, LINE, LONGEST_LINE, SOLO
+from duolux.kernels.device.device import DeviceError, Kernel
 from duolux.kernels.device.image import size_of
 from duolux.kernels.device.led import DevicePlan, cell_iterations
 from duolux.kernels.device.memory import Launches
@@ -48,17 +48,20 @@ class PerceptualLaunches(Launches):
         self._launch(CELL_COSTS, CELL_COSTS.over(cells), arrays, *scalars)
 
     def descend(self, costs: Costs, descent: Descent, levels: Array) -> None:
-        """Two launches a step: the fewest, as each LED needs all its cells and each cell its LEDs."""
+        """Two launches a step, since LEDs and cells each wait for all of the others."""
         plan: DevicePlan = descent.lattice
         sides, channels = plan.sides, costs.dark.shape[0]
+        if max(sides.terms * sides.columns, sides.width) > LONGEST_LINE:
+            raise DeviceError(
+                f"a row of {sides.columns} LEDs and {sides.width} cells is too long for a GPU's "
+                "shared memory; use the cpu back end"
+            )
         each_led = sides.terms // sides.sheets * (sides.height + 2) + 3
         self._device.expect_loops(DESCEND_LEDS, -(-levels.size // SOLO[0]) * each_led)
         shared = plan.bands, plan.down, plan.grid, plan.halfway
         of_leds = plan.site, plan.gain, descent.start_scale, descent.rates, descent.state, levels
         figures = levels.size, float(descent.price), float(descent.aim)
         for step in range(_GUESS, descent.rates.shape[0]):
-            plane = costs.start if step == _GUESS else descent.plane
-            arrays = *shared, plan.across, plane, *costs[:-1]
             scalars = *sides, step == _GUESS, channels, float(descent.leak)
-            self._launch(DESCEND_CELLS, (sides.height, 1), arrays, *scalars)
+            self._launch(DESCEND_CELLS, (sides.height, 1), (*shared, plan.across, *costs), *scalars)
             self._launch(DESCEND_LEDS, (1, 1), (*shared, *of_leds), *sides, step, *figures)

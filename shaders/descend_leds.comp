@@ -1,0 +1,62 @@
+#version 430
+// The other half: each LED's gradient, the price of power, and a step of Adam on its logarithm.
+// Step -1 makes the first guess instead.
+#include "kernel.glsl"
+
+ARRAY(0, readonly, ivec2, bands);
+ARRAY(1, readonly, float, down);
+ARRAY(2, writeonly, float, grid);
+ARRAY(3, readonly, float, halfway);
+ARRAY(4, readonly, int, site);
+ARRAY(5, readonly, float, gain);
+ARRAY(6, readonly, float, start_scale);
+ARRAY(7, readonly, float, rates);
+ARRAY(8, , float, state);  // Each LED's trend, mean square and latest gradient.
+ARRAY(9, , float, levels);
+SCALARS { int terms, sheets, rows, columns, height, width, turn, leds; float price, aim; };
+
+#define SUMMAND vec3
+#include "sum.glsl"
+#include "bands.glsl"
+
+float gathered(int led) {
+    int column = site[led] % columns, line = site[led] / columns, row = line % rows;
+    float sum = 0.0;
+    for (int term = line / rows; term < terms; term += sheets) {
+        ivec2 reach = term * height + lit_by_row(term, row);
+        for (int i = reach.x; i < reach.y; i++)
+            sum += down[i * rows + row] * halfway[i * columns + column];
+    }
+    return sum * gain[led];
+}
+
+void store(int led, float level, float trend, float square) {
+    level = clamp(level, exp2(LOWEST_LOG2_LEVEL), 1.0);
+    levels[led] = level, grid[site[led]] = level * gain[led];
+    state[led] = trend, state[leds + led] = square;
+}
+
+void move(int led, float gradient) {
+    float stride = rates[3 * turn], trend = state[led], square = state[leds + led];
+    trend += rates[3 * turn + 1] * (gradient - trend);
+    square += rates[3 * turn + 2] * (gradient * gradient - square);
+    store(led, levels[led] * exp2(-stride * trend * inversesqrt(square + 1e-30)), trend, square);
+}
+
+void main() {
+    vec3 sums = vec3(0);
+    for (int led = THREAD; led < leds; led += THREADS) {
+        float gradient = gathered(led);
+        if (turn < 0) store(led, gradient * start_scale[led], 0.0, 0.0);
+        float freedom = levels[led] * (1.05 - levels[led]);
+        state[2 * leds + led] = gradient;
+        sums += vec3(freedom * gradient, freedom, levels[led]);
+    }
+    sums = block_sum(sums);
+    if (turn < 0) return;
+    float use = min(sums.z / aim, 2.0);
+    use *= use, use *= use;
+    float scarcity = max(-sums.x / sums.y, 0.0) * use * use;
+    for (int led = THREAD; led < leds; led += THREADS)
+        move(led, state[2 * leds + led] + (price + scarcity));
+}

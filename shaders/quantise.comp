@@ -1,0 +1,77 @@
+#version 430
+// Levels to LED codes within the power limit, by error diffusion that holds still.
+#include "kernel.glsl"
+
+ARRAY(0, readonly, int, earlier);
+ARRAY(1, readonly, float, weights);
+ARRAY(2, readonly, int, order);
+ARRAY(3, readonly, int, starts);
+ARRAY(4, readonly, float, levels);
+ARRAY(5, readonly, float, table);
+ARRAY(6, coherent, float, steady);
+ARRAY(7, coherent, int, held);
+ARRAY(8, coherent, float, said);  // Rounding errors.
+ARRAY(9, writeonly, uint, codes);
+SCALARS { int leds, entries, waves, top, code_bytes, limit; float deadband, stickiness, aim; };
+
+#define SUMMAND float
+#include "sum.glsl"
+#include "scan.glsl"
+
+shared int code_sum;
+float dimming;
+int own_codes = 0;
+
+float fractional_code(float level) {
+    int low = 1, high = top;
+    while (low < high) {
+        int middle = (low + high) / 2;
+        if (table[middle] < level) low = middle + 1;
+        else high = middle;
+    }
+    float rise = max(table[low] - table[low - 1], 1e-30);
+    return low - 1 + clamp((level - table[low - 1]) / rise, 0.0, 1.0);
+}
+
+float visit(int led, float heard) {
+    float wanted = steady[led] * dimming + heard, exact = fractional_code(wanted);
+    int code = abs(exact - held[led]) < 0.5 + stickiness ? held[led] : int(exact + 0.5);
+    held[led] = code;
+    own_codes += code;
+    return wanted - table[code];
+}
+
+bool product_exceeds(uint a, uint b, uint c, uint d) {
+    uvec2 left, right;
+    umulExtended(a, b, left.y, left.x);
+    umulExtended(c, d, right.y, right.x);
+    return left.y > right.y || (left.y == right.y && left.x > right.x);
+}
+
+// code * limit / code_sum, rounded down exactly: a float's guess can be one too high.
+uint within_limit(uint code) {
+    if (code_sum <= limit) return code;
+    uint scaled = uint(code * (float(limit) / code_sum) + 0.5);
+    return scaled - uint(product_exceeds(scaled, code_sum, code, limit));
+}
+
+void main() {
+    if (THREAD == 0) code_sum = 0;
+    float sum = 0.0;
+    for (int led = THREAD; led < leds; led += THREADS) {
+        if (abs(levels[led] - steady[led]) > deadband * steady[led]) steady[led] = levels[led];
+        sum += steady[led];
+    }
+    sum = block_sum(sum);
+    dimming = sum > aim ? aim / sum : 1.0;
+    scan();
+    atomicAdd(code_sum, own_codes);
+    synchronise();
+    int to_a_word = 4 / code_bytes;
+    for (int word = THREAD; word * to_a_word < leds; word += THREADS) {
+        uint bits = 0u;
+        for (int k = 0; k < min(to_a_word, leds - word * to_a_word); k++)
+            bits |= within_limit(held[word * to_a_word + k]) << 8 * code_bytes * k;
+        codes[word] = bits;
+    }
+}

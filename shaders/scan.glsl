@@ -1,0 +1,18 @@
+// One block visits the LEDs, a wave at a time. Needs slots 0 to 3, the scalars `entries` and
+// `waves`, and the coherent array `said`.
+
+// What an LED says to later ones, given the weighted sum of what it has heard.
+float visit(int led, float heard);
+
+void scan() {
+    for (int wave = 0; wave < waves; wave++) {
+        for (int i = starts[wave] + THREAD; i < starts[wave + 1]; i += THREADS) {
+            int led = order[i];
+            float heard = 0.0;
+            for (int k = led * entries; k < (led + 1) * entries; k++)
+                if (weights[k] != 0.0) heard += weights[k] * said[earlier[k]];
+            said[led] = visit(led, heard);
+        }
+        synchronise();
+    }
+}
