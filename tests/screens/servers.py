@@ -85,7 +85,7 @@ class Desktop:
 
     def run(self, *words):
         command = [tool(words[0]), *map(str, words[1:])]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        return subprocess.check_output(command, text=True, timeout=120)
 
     def xdotool(self, *words):
         return self.run("xdotool", *words)

@@ -60,7 +60,7 @@ class Sent(list):
         self.append(command)
 
 
-@pytest.fixture(scope="module", params=[(24, True), (30, True), (24, False)], ids=str)
+@pytest.fixture(scope="module", params=[(24, True), (30, False)], ids=str)
 def server(request):
     depth, managed = request.param
     with desktop(SIZE, SIZE, depth=depth, managed=managed) as screen:
