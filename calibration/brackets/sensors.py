@@ -17,7 +17,8 @@ Light = NDArray[np.float32]
 
 _CODES = 256
 _MOST_SAMPLES = 40_000
-_SMOOTHNESS = 30.0
+_SMOOTHNESS = 100.0
+"""Exposures k stops apart cannot reveal a ripple of that period, so only this rules one out."""
 # The likelihood needs only the ratio of the two noises, and that only roughly.
 _READ_NOISE, _SHOT_NOISE = 3e-4, 7e-3
 _SATURATED = 0.97

@@ -78,7 +78,7 @@ def fit_curve(signals: Floats, luminances: Floats) -> CurveFit:
         error = np.maximum(error, light[light > 0].min())
     best = _fit_formula(every, np.log(light + lift))
     missed = np.log(light + lift) - _formula(every, best)
-    sound = _is_sound(every, missed)
+    sound = _is_sound(every, light, missed)
     levels, light, missed, error = (
         a[sound] for a in (every, light, missed, error / (light + lift))
     )
@@ -121,11 +121,13 @@ def _fit_formula(levels: Floats, logs: Floats) -> Floats:
     return np.asarray(best.x)
 
 
-def _is_sound(levels: Floats, missed: Floats) -> NDArray[np.bool_]:
+def _is_sound(levels: Floats, light: Floats, missed: Floats) -> NDArray[np.bool_]:
+    """A misreading is both out of order and far from its neighbours."""
     if len(levels) < _ENOUGH_TO_OUTVOTE:
         return np.ones(len(levels), bool)
     off = np.abs(missed - ndimage.median_filter(missed, 5, mode="nearest"))
-    return np.asarray(off <= np.maximum(6 * scatter(levels, missed), 0.1))
+    in_order = np.append(True, np.diff(light) >= 0) & np.append(np.diff(light) >= 0, True)
+    return np.asarray(in_order | (off <= np.maximum(6 * scatter(levels, missed), 0.1)))
 
 
 def _plain_gamma(steps: Floats, table: Floats) -> float:

@@ -32,7 +32,7 @@ def scatter(x: Floats, y: Floats) -> Floats:
     share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     off = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
     size = np.pad(np.abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2), 1, mode="edge")
-    local = ndimage.median_filter(size, min(_NEIGHBOURS, len(size)), mode="reflect")
+    local = ndimage.median_filter(size, min(max(_NEIGHBOURS, len(x) // 6), len(x)), mode="reflect")
     return np.asarray(np.maximum(_MAD_TO_SIGMA * local, _ROUNDING))
 
 
@@ -47,9 +47,11 @@ def smoothed(x: Floats, y: Floats, noise: Floats) -> tuple[Floats, Floats]:
     # Bending is measured knot by knot, so a curve may turn faster where it was read more closely.
     steps = np.diff(knots)[:, None]
     bends = np.diff(np.diff(units, axis=0) / steps, axis=0) * np.minimum(steps[1:], steps[:-1])
+    # Curves turn fastest near black. This weight spreads the penalty evenly over √x.
+    bends *= knots[1:-1, None] ** 0.75
     roughness, modes = linalg.eigh(bends.T @ bends, basis.T @ basis)
     roughness = np.maximum(roughness / roughness.max(), 0)
     amounts = modes.T @ (basis.T @ (y / noise))
-    kept = 1 / (1 + np.geomspace(1e-2, 1e10, 61)[:, None] * roughness)
+    kept = 1 / (1 + np.geomspace(1e-2, 1e12, 71)[:, None] * roughness)
     risk = (((1 - kept) * amounts) ** 2 + 2 * kept).sum(axis=1)
     return knots, modes @ (kept[risk.argmin()] * amounts)

@@ -55,6 +55,8 @@ def roles(table: Table, layout: Layout) -> dict[str, list[int]]:
         role = next((r for r, form in _ROLES.items() if re.fullmatch(form, _words(name))), "")
         if role == "channel" or table.is_numeric(column):
             found[role].append(column)
+    if not (found["red"] and found["green"] and found["blue"]):
+        found[""] = sorted(found[""] + found["red"] + found["green"] + found["blue"])
     # With an x and no Z, one y is a chromaticity, whatever its case.
     if found["X"] and not found["Z"] and len(found["y"] + found["light"]) > 1 and found["y"]:
         chromaticity = min(found["y"], key=lambda column: np.nanmax(table.numbers(column)))

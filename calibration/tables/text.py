@@ -22,6 +22,7 @@ _NUMBER = re.compile(
 )
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _LINES_TO_JUDGE = 400
+_MOST_TITLES = 4
 
 
 class Row(NamedTuple):
@@ -97,13 +98,10 @@ def parse_table(text: str, origin: str, decimal: Decimal | None = None) -> Table
     data = [index for index, row in enumerate(rows) if row.is_data]
     if not data:
         raise DuoluxError(f"{origin}: no rows of numbers; give a level and a luminance on each")
-    first = _first_row(rows, data)
-    names = _names(rows[:first], rows[first])
-    body = [
-        row
-        for row in rows[first : data[-1] + 1]
-        if any(map(is_number, row.cells)) and not row.cells[0].startswith("#")
-    ]
+    whole = _first_row(rows, data)
+    names = _names(rows[:whole], rows[whole])
+    first = _after_heading(rows, whole)
+    body = _body(rows[first : data[-1] + 1], rows[:first], origin)
     width = _width(body, names, origin)
     ignored = [row.line for row in rows[data[-1] + 1 :] if any(map(is_number, row.cells))]
     notes = [f"line {line} is incomplete and was left out" for line in ignored[:3]]
@@ -134,12 +132,33 @@ def _tidiness(lines: list[str], delimiter: str) -> float:
 
 
 def _first_row(rows: list[Row], data: list[int]) -> int:
-    """A title may hold numbers too, so the data are the rows under a heading with none."""
+    """A few titles may hold numbers too, so the data are the rows under the last heading."""
     typical = rows[data[len(data) // 2]]
-    for index in data[: len(data) // 2]:
+    for index in reversed(data[: min(len(data) // 2, _MOST_TITLES)]):
         if index and _heads(rows[index - 1], typical):
             return index
     return data[0]
+
+
+def _after_heading(rows: list[Row], whole: int) -> int:
+    """The first rows may have empty or spoilt cells, and must not then pass for titles."""
+    first = whole
+    while first and any(map(is_number, rows[first - 1].cells)) and not rows[first - 1].is_data:
+        first -= 1
+    return first if first and _heads(rows[first - 1], rows[whole]) else whole
+
+
+def _body(rows: list[Row], above: list[Row], origin: str) -> list[Row]:
+    """Without comments and repeated headings. Other words may start a table of something else."""
+    repeats = [row.cells for row in above[-2:]]
+    body = [row for row in rows if not row.cells[0].startswith("#") and row.cells not in repeats]
+    for row in body:
+        if not any(is_number(cell) or cell.lower() in _MISSING - {""} for cell in row.cells):
+            raise DuoluxError(
+                f"{origin}: line {row.line} has words among the numbers; "
+                "keep one table to a file, and start remarks with #"
+            )
+    return body
 
 
 def _heads(row: Row, below: Row) -> bool:

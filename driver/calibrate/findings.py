@@ -3,6 +3,7 @@
 import base64
 import logging
 import re
+import textwrap
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -26,6 +27,15 @@ _ORDER = ("auto", "merge", "response", "align", "psf", "leds", "verify")
 _STORE = re.compile(r"<!-- duolux calibration, format = (\d+): ([\w+/=]*) -->")
 _MOST_STORED_BYTES = 1 << 28
 _PICTURE_PX = 640
+_UNITS = {
+    "_cd_m2": ", cd/m2",
+    "_percent": ", %",
+    "_px": ", px",
+    "_jnd": ", JND",
+    "_s": ", s",
+    "": "",
+}
+_INITIALS = r"\b(psf|rms|gsdf|ansi|led(?=s?\b))"
 
 
 class Finding(msgspec.Struct):
@@ -36,6 +46,7 @@ class Finding(msgspec.Struct):
     values: dict[str, Any] = {}
     """Dotted keys of the profile."""
     notes: list[str] = []
+    about: str = ""
     tables: list[tuple[Sequence[str], Sequence[Sequence[Any]]]] = []
     plots: list[Any] = []
     pictures: list[tuple[str, bytes]] = []
@@ -56,7 +67,7 @@ class Finding(msgspec.Struct):
 
     def shown_figures(self) -> dict[str, str]:
         plain = {k: v for k, v in self.figures.items() if not isinstance(v, dict)}
-        return {key: _text(value) for key, value in plain.items()}
+        return {_label(key): _text(value) for key, value in plain.items()}
 
     def print(self) -> None:
         print(self.title)
@@ -66,6 +77,8 @@ class Finding(msgspec.Struct):
         for header, rows in self.tables:
             print()
             console.print_table(header, rows)
+        if self.about:
+            print(f"\n{textwrap.fill(self.about, 96)}")
 
     def warn(self) -> None:
         for note in self.notes:
@@ -111,6 +124,8 @@ def write_report(path: Path, name: str, findings: Iterable[Finding]) -> None:
     report = Report(f"Calibration of {name}", "What was measured, and how well each model fits.")
     for finding in kept:
         report.section(finding.title)
+        if finding.about:
+            report.text(finding.about)
         report.facts(finding.shown_figures())
         for note in finding.notes:
             report.warning(note[0].upper() + note[1:] + ".")
@@ -127,6 +142,11 @@ def write_report(path: Path, name: str, findings: Iterable[Finding]) -> None:
 def printable(name: object) -> str:
     """A file's name need not be valid Unicode."""
     return str(name).encode(errors="replace").decode()
+
+
+def _label(key: str) -> str:
+    name, unit = next(((key.removesuffix(s), u) for s, u in _UNITS.items() if key.endswith(s)))
+    return re.sub(_INITIALS, lambda word: word[0].upper(), name.replace("_", " ")) + unit
 
 
 def _text(value: object) -> str:

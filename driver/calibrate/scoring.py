@@ -28,6 +28,12 @@ from duolux.kernels.passes import Backend
 BUILT_IN_SCENES = ("demo:night", "demo:window")
 _MOST_PIXELS = 200_000
 _MAP_PERCENT = 20
+_ABOUT = (
+    "Model: the rig's light against what the profile predicts for the same codes, at every pixel; "
+    "this is what calibration removes. In range: against the light asked for, where no channel of "
+    "the front panel is at its first or last code. All: against the light asked for, everywhere, "
+    "so with the display's own clipping and leak, which even its true profile cannot remove."
+)
 
 
 class _Errors(NamedTuple):
@@ -35,8 +41,9 @@ class _Errors(NamedTuple):
 
     model: Floats
     """From the light that the profile predicts for the same codes."""
-    total: Floats
-    """From the light asked for: this adds the solver's clipping, the leak and the dither."""
+    in_range: Floats
+    """From the light asked for; NaN where the front panel has run out of codes."""
+    all: Floats
 
 
 def scene_names(texts: Sequence[str]) -> list[str]:
@@ -57,11 +64,11 @@ def score(
     method: str | None,
     backend: Backend,
 ) -> Finding:
-    finding = Finding("auto", "Luminance error on scenes", {"scenes": {}})
+    finding = Finding("auto", "Luminance error on scenes", {"scenes": {}}, about=_ABOUT)
     curves, rows = [], []
     for label, display in {**profiles, "true profile": rig.truth}.items():
         each = list(_errors(rig, display, scenes, method, backend, label))
-        pooled = _Errors(*(np.concatenate([e[k].ravel() for e in each]) for k in range(2)))
+        pooled = _Errors(*(np.concatenate([e[k].ravel() for e in each]) for k in range(3)))
         key = label.replace(" ", "_")
         finding.figures[key] = _summary(pooled)
         finding.figures["scenes"][key] = {
@@ -69,16 +76,25 @@ def score(
         }
         rows.append([label, *(f"{value:.2f}" for value in finding.figures[key].values())])
         shares = np.linspace(1, 99, 99)
-        sizes = 100 * np.nanpercentile(np.abs(pooled.total), shares)
+        sizes = 100 * np.nanpercentile(np.abs(pooled.all), shares)
         curves.append(Series(label, sizes, shares, "line" if label in profiles else "dashed"))
         if label in profiles:
-            caption, plane = f"Error {label}", 100 * np.nan_to_num(each[0].total)
+            caption, plane = f"Error {label}", 100 * np.nan_to_num(each[0].all)
             finding.add_map(
                 caption, plane, -_MAP_PERCENT, _MAP_PERCENT, unit="%", palette="diverging"
             )
-    header = ["", "median %", "95th percentile %", "model median %", "model 95th percentile %"]
+    header = ["error, %", "model: median", "p95", "in range: median", "p95", "all: median", "p95"]
+    header.append("% in range")
     finding.tables.append((header, rows))
-    finding.plots.append(Plot("Pixels within an error", "%", "% of pixels", curves, log_x=True))
+    finding.plots.append(
+        Plot(
+            "All pixels, against the light asked for",
+            "error, %",
+            "% of pixels within it",
+            curves,
+            log_x=True,
+        )
+    )
     finding.figures["scene_count"] = len(scenes)
     return finding
 
@@ -106,7 +122,10 @@ def _errors(
         drive = pipeline(frame)
         shown = rig.luminance(rig.emulator(drive)[::step, ::step])
         wanted = luminance(emulator(drive)), luminance(pipeline.preparer.on_host(frame))
-        yield _Errors(*(shown / np.where(each > 0, each, np.nan) - 1 for each in wanted))
+        model, asked = (shown / np.where(each > 0, each, np.nan) - 1 for each in wanted)
+        codes = drive.front[::step, ::step]
+        free = ((codes > 0) & (codes < display.front.top)).all(axis=2)
+        yield _Errors(model, np.where(free, asked, np.nan), asked)
 
 
 def _first_frame(name: str, display: Display) -> Frame:
@@ -117,8 +136,10 @@ def _first_frame(name: str, display: Display) -> Frame:
 
 
 def _summary(errors: _Errors) -> dict[str, float]:
-    return {
-        f"{kind}{name}_percent": percent(np.nanpercentile(np.abs(values), share))
-        for kind, values in (("", errors.total), ("model_", errors.model))
-        for name, share in (("median", 50), ("p95", 95))
-    }
+    figures = {}
+    for kind, values in errors._asdict().items():
+        sizes = np.abs(values[np.isfinite(values)])
+        for name, share in (("median", 50), ("p95", 95)):
+            size = np.percentile(sizes, share) if sizes.size else np.nan
+            figures[f"{kind}_{name}_percent"] = percent(size)
+    return figures | {"in_range_percent": percent(np.isfinite(errors.in_range).mean())}
