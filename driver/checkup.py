@@ -16,6 +16,7 @@ from duolux.calibration.errors import DuoluxError
 from duolux.calibration.profile import Display
 from duolux.driver.screens import Monitor, monitors
 from duolux.kernels import backends
+from duolux.kernels.device import device_of
 
 Level = Literal["ok", "note", "problem"]
 _DECODERS = ("OpenImageIO", "OpenEXR", "av", "pydicom")
@@ -68,7 +69,10 @@ def _tried(
 def _back_end(name: str) -> tuple[str, str]:
     backend = backends.open_backend(name)
     if name == "auto":
-        return f"chooses {backend.name}", ""
+        return f"chooses {backends.automatic()}", ""
+    if device := device_of(backend):
+        advice = "this computes on the CPU, slowly, so auto passes it over" * device.is_software
+        return f"{device.description} passes its self-check", advice
     memory = backend.memory
     out = memory.zeros((1, 1, 1))
     backend.image.conform(memory.constant(np.array([[[1.0, 2.0, 4.0]]])), (0.5, 0.25, 0.25), out)

@@ -40,7 +40,7 @@ class Emulator:
 
     def __call__(self, drive: Drive) -> Light:
         memory = self._backend.memory
-        with self._lock:
+        with self._lock, memory.session():
             front, back = memory.upload(drive.front), memory.upload(drive.back)
             backlight = self._viewed(front, back) if self._viewed else self._optics(back)
             light = memory.result(self._display.light_shape, np.float32)

@@ -66,7 +66,7 @@ class HostMemory:
         return array.copy()
 
     def upload(self, frame: NDArray[Any]) -> NDArray[Any]:
-        return frame
+        return np.asarray(frame)
 
     def result(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         return self._recycler.take(shape, dtype)

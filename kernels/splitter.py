@@ -1,5 +1,8 @@
 """Light in, drive out."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,13 +10,16 @@ from duolux.calibration.colour import luminance_weights
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.options import choose
 from duolux.calibration.profile import BT709, Display
-from duolux.kernels.backends import open_backend
+from duolux.kernels.backends import built_on, fall_back
+from duolux.kernels.device.device import DeviceError
 from duolux.kernels.dither import encoder
 from duolux.kernels.drive import Drive
 from duolux.kernels.family import family_of
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.memory import Array
 from duolux.kernels.stopwatch import Stopwatch
+
+Fetch = Callable[[Sequence[Array]], Sequence[Array]]
 
 
 class Split:
@@ -32,14 +38,25 @@ class Split:
         self._weights = luminance_weights(display.primaries or BT709)
         self._conformed = backend.memory.zeros(display.light_shape)
 
-    def __call__(self, light: Array) -> Drive:
-        """Split contiguous float32 (H, W, 1 or 3) light, on the host or in the back end."""
-        display, memory, image = self.display, self.backend.memory, self.backend.image
-        watch = self.stopwatch
-        watch.start()
-        light = memory.upload(light)
-        front = memory.result(display.front_shape, display.front.dtype)
-        back = memory.result(display.back_shape, display.rear.dtype)
+    def __call__(self, light: Array, fetch: Fetch | None = None) -> Drive:
+        """Split contiguous float32 (H, W, 1 or 3) light, on the host or in the back end.
+
+        `fetch` turns the front and back codes into the drive's, in place of a download.
+        """
+        display, memory = self.display, self.backend.memory
+        self.stopwatch.start()
+        with memory.session():
+            light = memory.upload(light)
+            codes = memory.results(
+                (display.front_shape, display.front.dtype), (display.back_shape, display.rear.dtype)
+            )
+            self._solve(light, *codes)
+            drive = Drive(*(fetch or memory.download_all)(codes))
+        self.stopwatch.lap("download")
+        return drive
+
+    def _solve(self, light: Array, front: Array, back: Array) -> None:
+        display, image, watch = self.display, self.backend.image, self.stopwatch
         if light.shape != display.light_shape:
             image.conform(light, self._weights, self._conformed)
             light = self._conformed
@@ -51,22 +68,20 @@ class Split:
         watch.lap("backlight")
         image.front_panel(light, backlight, self._encoder, front)
         watch.lap("front")
-        drive = Drive(memory.download(front), memory.download(back))
-        watch.lap("download")
-        return drive
 
 
 class Splitter:
     """Turns frames of light into drives for one display. Use it from one thread at a time.
 
     `method` is `NAME[:key=value,...]`, or None for the display's default. `backend` is auto, cpu,
-    gl, cuda or reference.
+    gl, cuda or reference. If a GPU fails, the CPU takes over, and a warning is logged.
     """
 
     def __init__(self, display: Display, method: str | None = None, backend: str = "auto") -> None:
         if not isinstance(display, Display):
             raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
-        self._split = Split(display, method, open_backend(backend))
+        self._build = partial(Split, display, method)
+        self._split = built_on(backend, self._build)
 
     @property
     def display(self) -> Display:
@@ -86,11 +101,22 @@ class Splitter:
 
         Successive calls are video. NaN and negative values show as black, and +Inf as the peak.
         """
-        return self._split(_checked_light(self.display, light))
+        frame = _checked_light(self.display, light)
+        try:
+            return self._split(frame)
+        except DeviceError as error:
+            self._fall_back(error)
+        return self._split(frame)
 
     def reset(self) -> None:
         """Forget earlier frames."""
-        self._split.method.reset()
+        try:
+            self._split.method.reset()
+        except DeviceError as error:
+            self._fall_back(error)
+
+    def _fall_back(self, error: DeviceError) -> None:
+        self._split = self._build(fall_back(self._split.backend, error))
 
 
 def _checked_light(display: Display, light: ArrayLike) -> Array:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
+from functools import partial
 from threading import Thread
 
 import numpy as np
@@ -16,10 +17,12 @@ from duolux.driver.prepare.grading import Grading
 from duolux.driver.prepare.preparer import Preparer
 from duolux.driver.settings import Splitting
 from duolux.driver.sources.frame import Frame
-from duolux.kernels.backends import open_backend
+from duolux.kernels.backends import built_on, fall_back
+from duolux.kernels.device.device import DeviceError
 from duolux.kernels.drive import Drive
 from duolux.kernels.emulator import Light
-from duolux.kernels.splitter import Split
+from duolux.kernels.passes import Backend
+from duolux.kernels.splitter import Fetch, Split
 
 SOLVE_AHEAD = 3
 _SETTLED_AFTER = 120
@@ -40,24 +43,59 @@ class Engine:
     """A Preparer and a Split on one back end. Make it, call it and drop it on the same thread."""
 
     def __init__(self, display: Display, splitting: Splitting, grading: Grading) -> None:
-        backend = open_backend(splitting.backend)
-        self.preparer = Preparer(display, backend, grading)
-        self.split = Split(display, splitting.method, backend)
+        self._display, self._method, self._grading = display, splitting.method, grading
+        built_on(splitting.backend, self._build)
 
-    def __call__(self, frame: Frame, *, wants_target: bool = False) -> Solution:
-        light = self.preparer(frame)
-        laps_ms = {"prepare": sum(self.preparer.stopwatch.laps_ms.values())}
-        drive = self.split(light)
-        laps_ms |= self.split.stopwatch.laps_ms
-        target = self.preparer.on_host(frame) if wants_target else None
-        return Solution(drive, target, self._checked_power(drive), laps_ms)
+    def __call__(
+        self, frame: Frame, *, wants_target: bool = False, on_host: bool = True
+    ) -> Solution:
+        """Unless `on_host`, images that windows can show from the GPU are left there."""
+        try:
+            return self._solve(frame, wants_target, on_host)
+        except DeviceError as error:
+            self._build(fall_back(self.split.backend, error))
+        return self._solve(frame, wants_target, on_host)
 
-    def warm_up(self, frame: Frame | None) -> None:
+    def warm_up(self, frame: Frame | None, *, on_host: bool = True) -> None:
         """Load the kernels outside any frame's time; on black, if the source has nothing yet."""
-        self(frame or Frame(np.zeros(self.split.display.light_shape, np.float32), "absolute"))
+        shape = self._display.light_shape
+        self(frame or Frame(np.zeros(shape, np.float32), "absolute"), on_host=on_host)
         self.split.method.reset()
         if frame is None:
             self.preparer.reset()
+
+    def counters(self) -> dict[str, int]:
+        try:
+            return getattr(self.split.method, "counters", dict)()
+        except DeviceError as error:
+            self._build(fall_back(self.split.backend, error))
+            return {}
+
+    def _build(self, backend: Backend) -> None:
+        self.preparer = Preparer(self._display, backend, self._grading)
+        self.split = Split(self._display, self._method, backend)
+
+    def _solve(self, frame: Frame, wants_target: bool, on_host: bool) -> Solution:
+        fetch = None if on_host else self._join_windows()
+        with self.split.backend.memory.session():
+            light = self.preparer(frame)
+            laps_ms = {"prepare": sum(self.preparer.stopwatch.laps_ms.values())}
+            drive = self.split(light, fetch)
+            laps_ms |= self.split.stopwatch.laps_ms
+            target = self.preparer.on_host(frame) if wants_target else None
+        return Solution(drive, target, self._checked_power(drive), laps_ms)
+
+    def _join_windows(self) -> Fetch | None:
+        """Windows may open after the engine, which then moves to a context that they share."""
+        if self.split.backend.name != "gl":
+            return None
+        from duolux.kernels.gl.device import among_windows, left_for_windows
+
+        if (backend := among_windows(self.split.backend)) is None:
+            return None
+        if backend is not self.split.backend:
+            self._build(backend)
+        return partial(left_for_windows, backend)
 
     def _checked_power(self, drive: Drive) -> float | None:
         """The last guard before the wire, whatever the method and the back end have done."""
@@ -123,13 +161,13 @@ class Solver:
     def _solve_first(self, engine: Engine) -> None:
         feed = self._feed
         if feed.after(-1) is None:
-            engine.warm_up(None)
+            engine.warm_up(None, on_host=self._demands.lossless)
         feed.opened.result()
         if feed.source.live and feed.after(-1) is None:
             return
         if item := self._next():
             item = feed.up_to_date(item)
-            engine.warm_up(item.frame)
+            engine.warm_up(item.frame, on_host=self._demands.lossless)
             self._deliver(self._solve(engine, item))
         elif feed.exhausted:
             raise feed.failure or DuoluxError(f"{feed.source.description}: it has no frames")
@@ -160,9 +198,10 @@ class Solver:
         self._repeats = self._repeats + 1 if latest and latest[0] is item.frame else 0
         if latest and self._repeats >= _SETTLED_AFTER:
             return item, replace(latest[1], laps_ms={})
-        solution = engine(item.frame, wants_target=self._demands.wants_target)
+        demands = self._demands
+        solution = engine(item.frame, wants_target=demands.wants_target, on_host=demands.lossless)
         self._latest, self.grade = (item.frame, solution), engine.preparer.description
-        self.counters = getattr(engine.split.method, "counters", dict)()
+        self.counters, self.backend = engine.counters(), engine.split.backend.name
         return item, solution
 
     def _deliver(self, solved: Solved) -> None:

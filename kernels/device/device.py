@@ -73,6 +73,7 @@ class Device(ABC):
 
     name: str
     description: str
+    is_software = False
     loop_limit: float = math.inf
     """The iterations, of all its loops together, after which a thread would be cut short."""
 

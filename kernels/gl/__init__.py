@@ -1,1 +1,1 @@
-"""OpenGL: contexts, shader programs and textures."""
+"""OpenGL: contexts, shader programs, textures, and the gl back end."""

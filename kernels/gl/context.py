@@ -9,7 +9,8 @@ import ctypes
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -25,11 +26,14 @@ _EGL_PLATFORM_DEVICE, _EGL_PLATFORM_SURFACELESS = 0x313F, 0x31DD
 _MAX_DEVICES = 16
 _SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swrast", "software")
 _thread = threading.local()
+_beside_windows: list["Window"] = []
 log = logging.getLogger(__name__)
 
 
 class Context(ABC):
     """A core-profile context. It is current, on the thread that made it, from the start."""
+
+    closed = False
 
     def make_current(self) -> None:
         previous = getattr(_thread, "context", None)
@@ -72,6 +76,19 @@ class Context(ABC):
     def _detach(self) -> None: ...
 
 
+@contextmanager
+def keeping_current() -> Iterator[None]:
+    """Afterwards, this thread has the context that it had before, or none."""
+    before = getattr(_thread, "context", None)
+    try:
+        yield
+    finally:
+        if before is not None:
+            before.make_current()
+        elif (latest := getattr(_thread, "context", None)) is not None:
+            latest.release()
+
+
 def connect() -> None:
     """Reach the window system, from the main thread. The connection lasts as long as the process.
 
@@ -87,7 +104,10 @@ def connect() -> None:
 
 def disconnect() -> None:
     """With every window closed, let the window system go, so that another can be reached."""
+    while _beside_windows:
+        _beside_windows.pop().close()
     _share_group.cache_clear()
+    _open_beside_windows.cache_clear()
     glfw.terminate()
 
 
@@ -127,6 +147,22 @@ def _share_group() -> Any:
     return _create_window("", (1, 1), DRAWING, {}, None)
 
 
+@cache
+def _open_beside_windows() -> None:
+    with suppress(DuoluxError), keeping_current():
+        window = Window(version=COMPUTE)
+        window.release()
+        _beside_windows.append(window)
+
+
+def beside_windows() -> Context | None:
+    """A hidden context for computing what windows show, from the time that the first one opens.
+
+    It is made with that one, because the thread that will want it may not make windows.
+    """
+    return next(iter(_beside_windows), None)
+
+
 class Window(Context):
     """A GLFW window, hidden until it is shown. Make it and close it on the main thread."""
 
@@ -138,6 +174,8 @@ class Window(Context):
         hints: Mapping[int, int] | None = None,
     ) -> None:
         connect()
+        if version == DRAWING:
+            _open_beside_windows()
         previous = getattr(_thread, "context", None)
         if previous is not None:
             previous.release()  # GLFW makes the new context current to inspect it.
@@ -162,6 +200,7 @@ class Window(Context):
 
     def close(self) -> None:
         self.release()
+        self.closed = True
         glfw.destroy_window(self.handle)
 
     def _attach(self) -> None:
@@ -198,6 +237,7 @@ class Headless(Context):
 
     def close(self) -> None:
         self.release()
+        self.closed = True
         self._egl.eglDestroyContext(self._display, self._handle)
 
     def _attach(self) -> None:

@@ -1,5 +1,6 @@
 """Arrays that shaders read, and images that they draw into."""
 
+import math
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 from OpenGL import GL
 
 from duolux.calibration.errors import DuoluxError
+from duolux.kernels.resident import Resident
 
 _FORMATS = {
     ("uint8", 1): GL.GL_R8UI,
@@ -43,32 +45,53 @@ class ArrayTexture:
     """A drive's codes, or any other array, as a flat buffer texture in C order.
 
     This is how codes reach every window. The layout is the array's own, so loading is one copy
-    with no repacking, and nothing can filter or convert a value.
+    with no repacking, and nothing can filter or convert a value. Codes that the gl back end has
+    left on the GPU are read where they lie.
     """
 
     def __init__(self, values: NDArray[Any] | None = None, lanes: int = 1) -> None:
         self.texture, self._buffer = GL.glGenTextures(1), GL.glGenBuffers(1)
         self._lanes = lanes
         self._limit = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_BUFFER_SIZE))
-        self._loaded: NDArray[Any] | None = None
+        self._loaded: NDArray[Any] | Resident | None = None
         if values is not None:
             self.load(values)
 
-    def load(self, values: NDArray[Any]) -> None:
+    def load(self, values: NDArray[Any] | Resident) -> None:
         """Hold `values`, which must not change afterwards: the same array is loaded only once."""
         if values is self._loaded:
             return
-        if values.size > self._limit * self._lanes:
+        if math.prod(values.shape) > self._limit * self._lanes:
             raise DuoluxError(
                 f"an image of shape {values.shape} is over this GPU's limit of {self._limit} "
                 "values; use a smaller display"
             )
-        flat = np.ascontiguousarray(values, np.float32 if values.dtype.kind == "f" else None)
-        GL.glBindBuffer(GL.GL_TEXTURE_BUFFER, self._buffer)
-        GL.glBufferData(GL.GL_TEXTURE_BUFFER, flat.nbytes, flat, GL.GL_STREAM_DRAW)
+        if isinstance(self._loaded, Resident):
+            GL.glFinish()  # Once it is dropped, another context will write a new frame there.
         GL.glBindTexture(GL.GL_TEXTURE_BUFFER, self.texture)
-        GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, _FORMATS[flat.dtype.name, self._lanes], self._buffer)
+        if not isinstance(values, Resident):
+            flat = np.ascontiguousarray(values, np.float32 if values.dtype.kind == "f" else None)
+            self._fill(flat.dtype.name, flat.nbytes, flat)
+        elif values.overlay is None:
+            array, stored = values.array, _FORMATS[values.dtype.name, self._lanes]
+            span = array.buffer.name, array.offset, array.nbytes
+            GL.glTexBufferRange(GL.GL_TEXTURE_BUFFER, stored, *span)
+        else:
+            self._copy(values.array, *values.overlay)
         self._loaded = values
+
+    def _fill(self, dtype: str, nbytes: int, values: NDArray[Any] | None) -> None:
+        GL.glBindBuffer(GL.GL_TEXTURE_BUFFER, self._buffer)
+        GL.glBufferData(GL.GL_TEXTURE_BUFFER, nbytes, values, GL.GL_STREAM_DRAW)
+        GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, _FORMATS[dtype, self._lanes], self._buffer)
+
+    def _copy(self, array: Any, first_pixel: int, pixels: NDArray[Any]) -> None:
+        """Within the GPU, since other windows show the same array without these pixels."""
+        source, own = GL.GL_COPY_READ_BUFFER, GL.GL_TEXTURE_BUFFER
+        self._fill(array.dtype.name, array.nbytes, None)
+        GL.glBindBuffer(source, array.buffer.name)
+        GL.glCopyBufferSubData(source, own, array.offset, 0, array.nbytes)
+        GL.glBufferSubData(own, first_pixel * 3 * pixels.itemsize, pixels.nbytes, pixels)
 
     def close(self) -> None:
         GL.glDeleteTextures([self.texture])
