@@ -9,6 +9,8 @@ from pathlib import Path
 
 from PIL import Image
 
+from duolux.calibration.files import replacing
+
 from tests.screens.servers import desktop, until
 from tests.support import ROOT
 
@@ -32,9 +34,11 @@ def main() -> None:
             time.sleep(args.seconds)
             screen.xdotool("key", "s")
             (path,) = until(lambda: list(Path(folder).glob("duolux-*.png")))
-            Image.open(path).save(ROOT / "docs" / "emulator.png", optimize=True)
+            picture = Image.open(path).copy()
         finally:
             daemon.terminate()
+    with replacing(ROOT / "docs" / "emulator.png") as scratch:
+        picture.save(scratch, optimize=True)
 
 
 if __name__ == "__main__":
