@@ -2,8 +2,7 @@
 
 python bench/evaluate_table.py PHOTOGRAPH...
 
-His images are not public, so the two patterns are drawn here from his descriptions. The
-photographs are graded to the same peak as the patterns, as his were.
+His images are not public, so the two patterns are drawn here from his descriptions.
 """
 
 import argparse
@@ -11,10 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import tomlkit
 
-from duolux import load_display
-from duolux.calibration.profile_file import table_of, with_values
 from duolux.driver.cli import main as duolux
 
 BLACK_CD_M2, WHITE_CD_M2 = 1.0, 2200.0
@@ -49,16 +45,12 @@ def main() -> None:
     parser.add_argument("photographs", nargs="*")
     args, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:
-        display = with_values(load_display("dr37p"), {"leds.effective_peak_cd_m2": WHITE_CD_M2})
-        profile = Path(folder, "dr37p.toml")
-        profile.write_text(tomlkit.dumps(table_of(display)))
         patterns = []
         for draw in (chart, frequency_ramp):
             patterns.append(str(Path(folder, f"{draw.__name__}.npy")))
             np.save(patterns[-1], draw(1080, 1920).astype(np.float32))
         for distance_m in DISTANCES_M:
-            words = f"--method trentacoste --fit cover --distance {distance_m} --quiet".split()
-            words += ["--display", str(profile)]
+            words = f"--display dr37p --fit cover --distance {distance_m} --quiet".split()
             duolux(["evaluate", *patterns, *args.photographs, *words, *flags])
 
 

@@ -114,14 +114,14 @@ class _Axis:
             return _round_steps(10**self.low, 10**self.high)
         decades = np.arange(math.floor(self.low), self.high, math.ceil(span / _MOST_TICKS))
         values = np.outer(10.0**decades, (1, 2, 5) if span < 2.4 else (1,)).ravel()
-        return values[(values >= 10**self.low) & (values <= 10**self.high)]
+        return np.asarray(values[(values >= 10**self.low) & (values <= 10**self.high)], float)
 
 
 def _round_steps(low: float, high: float) -> Floats:
     least = (high - low) / _MOST_TICKS
     decade = 10.0 ** math.floor(math.log10(least))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1.0)
+    return np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1), float)
 
 
 def _marks(xs: Floats, ys: Floats, style: str, colour: str) -> str:

@@ -64,7 +64,7 @@ class Eye:
         self.pixels_per_degree = pixels_per_degree
         # Glare reaches across the whole frame, so only double padding stops it from wrapping.
         self._padded = [2 * fft.next_fast_len(side, real=True) for side in self.shape]
-        quadrant = _point_spread(*(side // 2 for side in self._padded), pixels_per_degree)
+        quadrant = _point_spread(self._padded[0] // 2, self._padded[1] // 2, pixels_per_degree)
         # The transform of an even kernel is the type 1 cosine transform of one quadrant.
         half = fft.dctn(quadrant, type=1).astype(np.float32)
         self._spectrum = np.concatenate([half, half[-2:0:-1]])
@@ -84,7 +84,7 @@ class Eye:
         """The share of a grating's contrast that reaches the retina."""
         across = self._spectrum[0]
         known = np.linspace(0, self.pixels_per_degree / 2, len(across))
-        return np.interp(cycles_per_degree, known, across)
+        return np.asarray(np.interp(cycles_per_degree, known, across))
 
 
 def _point_spread(rows: int, columns: int, pixels_per_degree: float) -> NDArray[np.float64]:

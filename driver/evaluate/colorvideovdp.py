@@ -1,5 +1,7 @@
 """ColorVideoVDP (Mantiuk and others, 2024), where its optional package is installed."""
 
+import logging
+
 import numpy as np
 
 from duolux.calibration.colour import BT2020, conversion
@@ -13,6 +15,8 @@ _PEAK_CD_M2, _CONTRAST = 1e6, 1e12
 
 class ColorVideoVdp:
     def __init__(self, shape: tuple[int, ...], primaries: Primaries, ppd: float) -> None:
+        # It logs to the root, which would gain a handler and repeat every line of ours.
+        logging.getLogger().addHandler(logging.NullHandler())
         try:
             import pycvvdp
         except (ImportError, RuntimeError) as error:

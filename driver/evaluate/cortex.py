@@ -67,7 +67,8 @@ class Cortex:
 
 
 def halved(plane: Plane) -> Plane:
-    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
+    rows = plane[::2] + plane[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4, np.float32)
 
 
 def doubled(plane: Plane) -> Plane:
@@ -75,7 +76,7 @@ def doubled(plane: Plane) -> Plane:
     for _ in range(2):
         beside = np.pad(plane, ((1, 1), (0, 0)), "edge")
         halves = np.stack([3 * plane + beside[:-2], 3 * plane + beside[2:]], axis=1) / 4
-        plane = halves.reshape(-1, plane.shape[1]).T
+        plane = np.asarray(halves, np.float32).reshape(-1, plane.shape[1]).T
     return plane
 
 

@@ -88,7 +88,8 @@ class Judge:
         return Verdict(scores, error_jnd, probability)
 
     def _luminance(self, channels: Light) -> Plane:
-        return reduce(np.add, (w * plane for w, plane in zip(self._weights, channels, strict=True)))
+        parts = (weight * plane for weight, plane in zip(self._weights, channels, strict=True))
+        return np.asarray(reduce(np.add, parts))
 
 
 class Flicker:
@@ -116,7 +117,7 @@ def _rms(values: Plane) -> float:
 
 
 def _brightest(light: Light) -> Plane:
-    return reduce(np.maximum, light.transpose(2, 0, 1))
+    return np.asarray(reduce(np.maximum, light.transpose(2, 0, 1)))
 
 
 @cache

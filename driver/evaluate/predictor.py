@@ -85,14 +85,15 @@ def _pooled(octaves: Sequence[Octave], first: Plane, second: Plane) -> Iterator[
         around = share * every + (0 if finer is None else FINER_OCTAVE_MASKS * halved(finer))
         total = np.zeros_like(every)
         for difference, own in zip(differences, maskers, strict=True):
-            total += (difference / _threshold((1 - share) * own + around)) ** PSYCHOMETRIC_SLOPE
+            masker = np.asarray((1 - share) * own + around, np.float32)
+            total += (difference / _threshold(masker)) ** PSYCHOMETRIC_SLOPE
         yield total
-        finer = every / ORIENTATIONS
+        finer = np.asarray(every / ORIENTATIONS, np.float32)
 
 
 def _threshold(masker: Plane) -> Plane:
     """1 until the masker is itself visible, and then in proportion to it."""
-    return np.sqrt(np.sqrt(1 + np.square(np.square(masker))))
+    return np.asarray(np.sqrt(np.sqrt(1 + np.square(np.square(masker)))))
 
 
 def _joined(coarse: Plane, fine: Plane) -> Plane:

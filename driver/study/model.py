@@ -60,10 +60,8 @@ class ModelObserver:
             pair = [background + stimuli.target, background][sides]
             for mode, features in seen.items():
                 features.append(self._features(mode, pair)[sides])
-        return {
-            mode: template(*np.swapaxes(features, 0, 1), noise=INTERNAL_NOISE_JND)
-            for mode, features in seen.items()
-        }
+        both = {mode: np.array(features) for mode, features in seen.items()}
+        return {mode: template(f[:, 0], f[:, 1], INTERNAL_NOISE_JND) for mode, f in both.items()}
 
     def _features(self, mode: str, pair: Pair) -> Floats:
         """(2, channels): the left image's and the right's."""

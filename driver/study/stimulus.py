@@ -46,7 +46,9 @@ class Stimuli:
     def background(self, rng: np.random.Generator) -> Plane:
         """Stretched over all the densities that leave room for the target."""
         tissue = lumpy_background(self.design.size, rng)
-        return (tissue - tissue.min()) * ((1 - self.design.amplitude) / float(np.ptp(tissue)))
+        tissue -= tissue.min()
+        tissue *= (1 - self.design.amplitude) / tissue.max()
+        return tissue
 
     def pair(self, trial: Trial) -> Pair:
         rng = Stream.TISSUE.generator(self.design, trial.index)

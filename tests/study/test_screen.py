@@ -7,6 +7,7 @@ import tomlkit
 
 from duolux.calibration.profile_file import table_of, with_values
 from duolux.driver.study.answers import read_study
+
 from tests.screens.servers import desktop, until
 from tests.study.test_command import DISPLAY
 
