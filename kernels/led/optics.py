@@ -27,14 +27,14 @@ class LedOptics:
     def __init__(self, display: Display, backend: Backend, exact: bool = False) -> None:
         leds, memory = leds_of(display), backend.memory
         self._backend = backend
-        samples_a_sigma, sigmas, tolerance = (12, 7.5, 1e-5) if exact else (5, 4.5, _STRAY_SIGMAS)
+        samples_a_sigma, sigmas, tolerance = (16, 7.5, 1e-5) if exact else (4.5, 4.5, _STRAY_SIGMAS)
         offsets = positions_px(leds) - nominal_positions_px(leds)
         stray_px = np.hypot(*(offsets - offsets.mean(axis=0)).T).max()
         narrow = [term for term in gaussians(leds) if stray_px > tolerance * term[1]]
         tail = [term for term in gaussians(leds) if term not in narrow]
         step_px = int(min(sigma for _, sigma in gaussians(leds)) / samples_a_sigma)
         ys, rows = _grid(display.front.height, step_px)
-        xs, columns = _grid(display.front.width, step_px if narrow else 1)
+        xs, columns = _grid(display.front.width, step_px)
 
         self._table = memory.constant(led_table(leds))
         self._levels = memory.zeros((leds.count,))
@@ -42,7 +42,7 @@ class LedOptics:
         self._splats = [_splats(memory, leds, *term, xs, ys, sigmas) for term in narrow]
         self._coarse = memory.zeros((len(ys), len(xs)))
         self._widening = taps.placed(memory, taps.identity(len(ys))), taps.placed(memory, columns)
-        wide = memory.zeros((len(ys), display.front.width)) if narrow else self._coarse
+        wide = memory.zeros((len(ys), display.front.width))
         self._backlight = Backlight(wide, taps.placed(memory, rows))
 
     def __call__(self, back: Array) -> Backlight:
@@ -51,8 +51,7 @@ class LedOptics:
         led.spread(self._levels, self._tail, self._coarse)
         for splats in self._splats:
             led.splat(self._levels, splats, self._coarse)
-        if self._splats:
-            self._backend.image.resample(self._coarse, *self._widening, self._backlight.plane)
+        self._backend.image.resample(self._coarse, *self._widening, self._backlight.plane)
         return self._backlight
 
 

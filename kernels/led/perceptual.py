@@ -49,6 +49,14 @@ def cell_size_px(display: Display) -> int:
     return 4 * round(size / 4) if size >= 8 else math.ceil(size)
 
 
+def _toward_edges(centres: Floats, side: int) -> Floats:
+    """The backlight falls steeply at the panel's edge, so the outer cells are judged near there."""
+    moved = centres.copy()
+    if len(moved) > 2:
+        moved[0], moved[-1] = moved[0] / 2, (moved[-1] + side - 1) / 2
+    return moved
+
+
 def _rates(steps: int) -> Floats:
     """Strides shrink until the last ones are too small to jitter; the averages start unbiased."""
     count = np.arange(1, steps + 1)
@@ -82,7 +90,8 @@ class Perceptual(LedMethod):
         self._veil, self._seen, self._reliance = (memory.zeros(stack) for _ in range(3))
         self._costs = Costs(*map(memory.zeros, [stack] * 4 + [cells.shape] * 3))
 
-        lattice = lattice_map(leds, gaussians(leds), cells.xs, cells.ys, 4.0)
+        xs, ys = _toward_edges(cells.xs, front.width), _toward_edges(cells.ys, front.height)
+        lattice = lattice_map(leds, gaussians(leds), xs, ys, 3.4)
         under_all_on = transposed(forward(np.ones(leds.count), lattice), lattice)
         self._descent = Descent(
             lattice=backend.led.plan(lattice),
