@@ -115,7 +115,8 @@ def _spots(height: int, width: int, count: int) -> tuple[NDArray[np.intp], NDArr
         y, x = (steps + 0.5) % 1 * height, (steps / _PLASTIC_NUMBER + 0.5) % 1 * width
         flat = np.sort(y.astype(np.intp) * width + x.astype(np.intp))
     y, x = np.divmod(flat, width)
-    return flat, y * _BLOCKS // height * _BLOCKS + x * _BLOCKS // width
+    blocks = y * _BLOCKS // height * _BLOCKS + x * _BLOCKS // width
+    return flat, blocks.astype(np.intp)
 
 
 def _sampled(frame: Frame, thorough: bool) -> tuple[NDArray[np.float32], NDArray[np.intp]]:

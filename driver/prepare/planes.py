@@ -1,7 +1,9 @@
 """A frame's pixels, whether linear or video planes, as the prepare passes take them."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +49,7 @@ def coding_of(planes: Planes, peak_cd_m2: float | None, memory: Memory | None = 
     """With its tables in `memory`, or else on the host."""
     hlg_peak = (peak_cd_m2 or HLG_PEAK_CD_M2) if planes.transfer == "hlg" else None
     codes = planes.bits, planes.full_range, planes.luma_weights
-    matrix, transfer = _tables(memory, *codes, planes.transfer, hlg_peak)
+    matrix, transfer = _tables(cast(Hashable, memory), *codes, planes.transfer, hlg_peak)
     gamma = hlg_gamma(hlg_peak) if hlg_peak else 1.0
     layout = planes.width, planes.subsampling, planes.siting
     return Coding(*layout, matrix, transfer, gamma, HLG_WEIGHTS)

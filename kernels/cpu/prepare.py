@@ -170,7 +170,7 @@ def _grade_row(
 def _load(row: Array, first: int, count: int, width: int, s: Array) -> Scalar:
     """Whether any value is negative, NaN or huge: as unsigned bits, these top all others."""
     wide_vectors()
-    most = u32(0)
+    first, most = _unsigned(first), u32(0)
     if len(row) == width:
         for x in range(count):
             s[_RED + x] = s[_GREEN + x] = s[_BLUE + x] = grey = row[first + x]
@@ -305,6 +305,7 @@ def _under_limit(look: Array, pales: bool, odd: bool, s: Array) -> None:
 @inline
 def _store(s: Array, first: int, count: int, width: int, out: Array) -> None:
     wide_vectors()
+    first = _unsigned(first)
     if len(out) == width:
         for x in range(count):
             out[first + x] = s[_RED + x] * s[_GAIN + x]
@@ -336,14 +337,14 @@ def _across(line: Array, channels: int, start: Array, weights: Array, out: Array
         return
     for x in range(len(start)):
         r = g = b = f32(0)
-        tap, k = np.uint64(3 * start[x]), np.uint64(0)
+        tap, n = np.uint64(3 * start[x]), np.uint64(0)
         # Counted by hand, because a vector loop over so few taps costs more than it saves.
-        while k < np.uint64(taps):
-            weight = weights[x, k]
+        while n < np.uint64(taps):
+            weight = weights[x, n]
             r += weight * line[tap]
             g += weight * line[tap + one]
             b += weight * line[tap + one + one]
-            tap, k = tap + np.uint64(3), k + one
+            tap, n = tap + np.uint64(3), n + one
         out[3 * x], out[3 * x + 1], out[3 * x + 2] = r, g, b
 
 

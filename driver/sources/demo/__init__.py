@@ -1,5 +1,6 @@
 """The built-in scene: a lake at night and a sunlit window, drawn for the display at hand."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from duolux.calibration.errors import DuoluxError
@@ -22,11 +23,13 @@ _SHEETS = 4
 class Demo(Source):
     def __init__(self, names: list[str], fps: float | None, display: Display) -> None:
         stage = Stage(display)
+        # Later shots are painted on another core, and are not waited for until their cut.
         painter = ThreadPoolExecutor(1, "duolux-demo")
         later = [painter.submit(SHOTS[name], stage) for name in names[1:]]
         painter.shutdown(wait=False)
         first = SHOTS[names[0]](stage)
-        self._shots = [lambda: first, *(shot.result for shot in later)]
+        self._shots: list[Callable[[], Night | Window]] = [lambda: first]
+        self._shots += [shot.result for shot in later]
         self._easel = Easel(first.backdrop, _SHEETS)
         self._index, self.fps = 0, fps
         self.description = (

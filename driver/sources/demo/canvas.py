@@ -6,6 +6,7 @@ inside. Images are (3, rows, columns) until they are finished, since NumPy is sl
 """
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -105,7 +106,7 @@ def rgb(red: float, green: float, blue: float) -> Field:
     return np.array([red, green, blue], np.float32).reshape(3, 1, 1)
 
 
-def gradient(at: Field, stops: dict[float, tuple[float, float, float]]) -> Field:
+def gradient(at: Field, stops: Mapping[float, tuple[float, float, float]]) -> Field:
     """Colours between `stops`, blended in the logarithm as the eye would have them."""
     logs = np.log(list(stops.values())).T
     return np.exp([np.interp(at, list(stops), channel) for channel in logs], dtype=np.float32)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from duolux.driver.sources.demo.canvas import Field, Patch, Stage, bell
 from duolux.driver.sources.easel import Pixels, Region
@@ -84,7 +85,7 @@ def sparkle(stage: Stage, sheet: Pixels, x: Field, y: Field, light: Field, sigma
     pixels, weights = splats(stage, x, y, sigma)
     lit = np.flatnonzero(weights)
     channels = np.arange(sheet.shape[2])[:, None]
-    at = (pixels.take(lit) * len(channels) + channels).ravel()
+    at: NDArray[np.intp] = (pixels.take(lit) * len(channels) + channels).ravel()
     added = weights.take(lit) * light.T.take(lit // weights[0].size, axis=1)
     flat = sheet.reshape(-1)
     np.add.at(flat, at, added.astype(np.float32).ravel())
