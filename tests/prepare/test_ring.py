@@ -75,6 +75,21 @@ def test_the_newest_frame_wins_and_a_held_one_never_changes(name):
         assert np.all(held == -1)
 
 
+def test_a_canvas_is_shown_without_a_copy_and_is_then_out_of_reach(name):
+    with opened(name) as source, Ring(name) as ring:
+        canvas = ring.canvas()
+        canvas[...] = 3
+        assert ring.canvas() is canvas
+        corner = canvas[0, 0]
+        ring.submit(canvas)
+        pixels = next_frame(source).pixels
+        ring.canvas()[...] = 4
+        assert np.all(pixels == 3)
+        assert not canvas.flags.writeable
+        corner[...] = 5
+        assert pixels[0, 0, 0] == 5
+
+
 def test_frames_are_never_torn_and_a_killed_producer_can_come_back(name):
     with opened(name) as source:
         for start in (0, 1_000_000):

@@ -14,7 +14,7 @@ from duolux.driver.sources.easel import Easel
 from duolux.driver.sources.frame import Frame, Source
 from duolux.driver.sources.reading import Reading
 
-SHOTS: dict[str, type[Night | Window]] = {"night": Night, "window": Window}
+SHOTS: dict[str, Callable[[Stage], Night | Window]] = {"night": Night, "window": Window}
 SHOT_S = 6.0
 _FPS = 60.0
 _SHEETS = 4

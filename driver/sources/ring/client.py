@@ -49,6 +49,7 @@ class Ring:
         self._name, self._address, self._timeout_s = name, protocol.address_of(name), timeout_s
         self._free: list[_Buffer] = []
         self._lent: dict[int, _Buffer] = {}
+        self._canvas: tuple[_Buffer, NDArray[np.float32]] | None = None
         self._times_s: dict[int, float] = {}
         self._count = self._settled = 0
         """Frames submitted, and those of them whose fate is known."""
@@ -67,18 +68,33 @@ class Ring:
         self._catch_up()
         return self._hello.peak_cd_m2
 
+    def canvas(self) -> NDArray[np.float32]:
+        """Shared memory of the display's shape to draw the next frame in, for `submit` not to copy.
+
+        It holds an earlier frame, or zeros. It is the daemon's once submitted: ask for another.
+        """
+        shape = self.shape
+        if self._canvas is None or self._canvas[1].shape != shape:
+            buffer = self._free_buffer(math.prod(shape))
+            self._canvas = buffer, buffer.pixels.reshape(shape)
+        return self._canvas[1]
+
     def submit(
         self, light: ArrayLike, units: Units = "absolute", primaries: PrimariesName | None = None
     ) -> int:
-        """Copy out an (H, W), (H, W, 1) or (H, W, 3) frame of linear light, and give its number.
+        """Hand over an (H, W), (H, W, 1) or (H, W, 3) frame of linear light, and give its number.
 
         `units` is absolute (cd/m²), display (cd/m², never toned), relative or sdr. `primaries` is
         a name as for `--primaries`, or None for the display's own.
         """
         pixels = _checked(light, units, primaries)
-        buffer = self._free_buffer(pixels.size)
-        with np.errstate(over="ignore"):
-            np.copyto(buffer.pixels.reshape(pixels.shape), pixels, casting="unsafe")
+        if self._canvas is not None and light is self._canvas[1]:
+            (buffer, drawn), self._canvas = self._canvas, None
+            drawn.flags.writeable = False
+        else:
+            buffer = self._free_buffer(pixels.size)
+            with np.errstate(over="ignore"):
+                np.copyto(buffer.pixels.reshape(pixels.shape), pixels, casting="unsafe")
         height, width, channels = pixels.shape
         packet = protocol.encode(Submit(self._count, (height, width, channels), units, primaries))
         while not self._sent(packet, buffer):
@@ -105,6 +121,7 @@ class Ring:
         """The daemon keeps showing the last frame."""
         self._hang_up()
         self._free.clear()
+        self._canvas = None
 
     def __enter__(self) -> Self:
         return self
