@@ -139,42 +139,43 @@ struct Costs {
 };
 
 // A block for each row of cells: its backlight, the slope of its cost, and that slope gathered
-// onto each column of LEDs in `halfway`. For the first guess, `plane` is given.
+// onto each column of LEDs in `halfway`. The first guess gathers `start` instead.
 extern "C" __global__ void __launch_bounds__(LINE_THREADS)
 descend_cells(const int2* __restrict__ ends, const float* __restrict__ down,
-              const float* __restrict__ grid, float* halfway, const float* __restrict__ across,
-              float* plane, const float* __restrict__ dark, const float* __restrict__ spread,
+              const float* __restrict__ grid, float* __restrict__ halfway,
+              const float* __restrict__ across,
+              const float* __restrict__ dark, const float* __restrict__ spread,
               const float* __restrict__ leak_weight, const float* __restrict__ knee,
               const float* __restrict__ need, const float* __restrict__ clip_weight,
+              const float* __restrict__ start,
               int terms, int sheets, int rows, int columns, int height, int width,
               int guessing, int channels, float leak) {
+    __shared__ float column_light[LONGEST_LINE], slopes[LONGEST_LINE];
     const Bands bands{ends, rows, columns, height, width};
     const Costs costs{dark, spread, leak_weight, knee, need, clip_weight,
                       height * width, channels, leak};
     const int y = blockIdx.x;
-    const auto line = [&](int term) { return halfway + (term * height + y) * columns; };
+    const auto backlight_at = [&](int x) {
+        float sum = FAINT;
+        for (int term = 0; term < terms; ++term)
+            sum += band_dot(bands.columns_at(term, x), column_light + term * columns, 1,
+                            across + term * columns * width + x, width);
+        return sum;
+    };
 
-    if (!guessing) {
-        for (int i = threadIdx.x; i < terms * columns; i += LINE_THREADS) {
-            const int term = i / columns, column = i % columns;
-            line(term)[column] =
-                band_dot(bands.rows_at(term, y), down + (term * height + y) * rows, 1,
-                         grid + term % sheets * rows * columns + column, columns);
-        }
-        __syncthreads();
-        for (int x = threadIdx.x; x < width; x += LINE_THREADS) {
-            float backlight = FAINT;
-            for (int term = 0; term < terms; ++term)
-                backlight += band_dot(bands.columns_at(term, x), line(term), 1,
-                                      across + term * columns * width + x, width);
-            plane[y * width + x] = costs.slope(y * width + x, backlight);
-        }
-        __syncthreads();
+    for (int i = threadIdx.x; !guessing && i < terms * columns; i += LINE_THREADS) {
+        const int term = i / columns, column = i % columns;
+        column_light[i] = band_dot(bands.rows_at(term, y), down + (term * height + y) * rows, 1,
+                                   grid + term % sheets * rows * columns + column, columns);
     }
+    __syncthreads();
+    for (int x = threadIdx.x; x < width; x += LINE_THREADS)
+        slopes[x] = guessing ? start[y * width + x] : costs.slope(y * width + x, backlight_at(x));
+    __syncthreads();
     for (int i = threadIdx.x; i < terms * columns; i += LINE_THREADS) {
         const int term = i / columns, column = i % columns;
-        line(term)[column] =
-            band_dot(bands.xs_of(term, column), plane + y * width, 1, across + i * width, 1);
+        halfway[(term * height + y) * columns + column] =
+            band_dot(bands.xs_of(term, column), slopes, 1, across + i * width, 1);
     }
 }
 
