@@ -23,7 +23,7 @@ _SATURATED_SHARE = 0.005
 def merge(bracket: Sequence[Samples], times_s: Sequence[float], sensor: Sensor) -> Light:
     """Strip by strip, so that the scratch stays small. Times rise."""
     light = np.empty(bracket[0].shape, np.float32)
-    rows = max(1, _STRIP_PIXELS // light.shape[1])
+    rows = max(1, _STRIP_PIXELS // bracket[0].shape[1])
     for top in range(0, len(light), rows):
         strip = slice(top, top + rows)
         light[strip] = sensor.merged([each[strip] for each in bracket], times_s)

@@ -19,6 +19,7 @@ _CODES = 256
 _MOST_SAMPLES = 40_000
 _SMOOTHNESS = 100.0
 """Exposures k stops apart cannot reveal a ripple of that period, so only this rules one out."""
+_ROUNDS, _DISAGREEMENT = 3, 0.3
 # The likelihood needs only the ratio of the two noises, and that only roughly.
 _READ_NOISE, _SHOT_NOISE = 3e-4, 7e-3
 _SATURATED = 0.97
@@ -106,12 +107,18 @@ class RecoveredSensor:
         return logs
 
 
-def recover_response(bracket: Sequence[Samples], times_s: Sequence[float]) -> RecoveredSensor:
+def recover_response(
+    bracket: Sequence[Samples], times_s: Sequence[float], *, moving: bool = False
+) -> RecoveredSensor:
+    """`moving`: parts of the scene changed, and must not bend the curve."""
+    rounds = _ROUNDS if moving else 0
     height, width, channels = bracket[0].shape
     step = max(1, int(np.sqrt(height * width / _MOST_SAMPLES)))
     codes = np.array([_codes(each[step // 2 :: step, step // 2 :: step]) for each in bracket])
     codes = codes.round().astype(np.intp).reshape(len(bracket), -1, channels)
-    curves = [_log_response(codes[..., channel], np.log(times_s)) for channel in range(channels)]
+    curves = [
+        _log_response(codes[..., channel], np.log(times_s), rounds) for channel in range(channels)
+    ]
     # Equal codes in the middle of the range are grey, as the camera balanced them.
     logs = np.array(curves) - np.array(curves)[:, [_CODES // 2]]
     return RecoveredSensor(logs - logs[:, -1].mean())
@@ -126,19 +133,30 @@ def _hat(codes: NDArray[Any]) -> Light:
     return np.asarray(np.minimum(codes, _CODES - 1 - codes), np.float32)
 
 
-def _log_response(codes: NDArray[np.intp], log_times: Floats) -> Floats:
+def _log_response(codes: NDArray[np.intp], log_times: Floats, rounds: int) -> Floats:
     """Debevec's least squares on (exposures, pixels) codes, with each pixel's light eliminated.
 
-    That leaves 256 unknowns however many pixels are sampled.
+    That leaves 256 unknowns however many pixels are sampled, and one equation for each pair of a
+    pixel's exposures. Pairs that disagree, where something moved, count less in each round.
     """
     weights = _hat(codes).astype(np.float64) ** 2
-    share = weights / np.maximum(weights.sum(axis=0), 1e-9)
-    normal, pull = np.zeros((_CODES, _CODES)), np.zeros(_CODES)
-    for i, j in zip(*np.triu_indices(len(codes), 1), strict=True):
-        pair, apart = weights[i] * share[j], log_times[i] - log_times[j]
-        links = np.bincount(codes[i] * _CODES + codes[j], pair, _CODES**2).reshape(_CODES, _CODES)
-        normal += np.diag(links.sum(axis=0) + links.sum(axis=1)) - links - links.T
-        pull += apart * (links.sum(axis=1) - links.sum(axis=0))
+    short, long = np.triu_indices(len(codes), 1)
+    trust = weights[short] * weights[long] / np.maximum(weights.sum(axis=0), 1e-9)
+    pair, pixel = np.nonzero(trust)
+    a, b, trust = codes[short[pair], pixel], codes[long[pair], pixel], trust[pair, pixel]
+    apart = (log_times[short] - log_times[long])[pair]
+    curve = _solved(a, b, apart, trust)
+    for _ in range(rounds):
+        misfit = (curve[a] - curve[b] - apart) / _DISAGREEMENT
+        curve = _solved(a, b, apart, trust / (1 + misfit**2))
+    return np.asarray(optimize.isotonic_regression(curve).x)
+
+
+def _solved(a: NDArray[np.intp], b: NDArray[np.intp], apart: Floats, trust: Floats) -> Floats:
+    """The smooth curve for which curve[a] - curve[b] is nearest to `apart`."""
+    links = np.bincount(a * _CODES + b, trust, _CODES**2).reshape(_CODES, _CODES)
+    normal = np.diag(links.sum(axis=0) + links.sum(axis=1)) - links - links.T
+    pull = np.bincount(a, trust * apart, _CODES) - np.bincount(b, trust * apart, _CODES)
     if np.count_nonzero(pull) < 16:
         raise DuoluxError(
             "too few pixels are well exposed twice to find the camera's response; "
@@ -151,4 +169,4 @@ def _log_response(codes: NDArray[np.intp], log_times: Floats) -> Floats:
     weight = normal.trace() / _CODES
     normal += _SMOOTHNESS**2 * weight * bends.T @ bends
     normal[_CODES // 2, _CODES // 2] += weight
-    return np.asarray(optimize.isotonic_regression(np.linalg.solve(normal, pull)).x)
+    return np.asarray(np.linalg.solve(normal, pull), np.float64)

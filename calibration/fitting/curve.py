@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.fitting.smoothing import pooled, scatter, smoothed
+from duolux.calibration.fitting.smoothing import jitter, pooled, rms, scatter, smoothed
 from duolux.calibration.response import Floats
 
 FEWEST_LEVELS = 5
@@ -33,7 +33,8 @@ class CurveFit:
     """Each level's relative error."""
     formula_residual: Floats
     """The same without the table."""
-    noise: Floats
+    noise: float
+    """RMS and relative, judged from the readings alone."""
     repeatability: float
     """The typical relative error of a level by its own repeats; 0 without any."""
     misread: Floats
@@ -98,7 +99,7 @@ def fit_curve(signals: Floats, luminances: Floats) -> CurveFit:
         gain_offset_gamma=(1 - best[2], best[2], best[3]),
         residual=(fitted - light) / (light + lift),
         formula_residual=np.expm1(-missed),
-        noise=noise,
+        noise=max(rms(jitter(levels, missed)), rms(error)),
         repeatability=float(np.median(error)),
         misread=every[~sound],
     )

@@ -56,7 +56,7 @@ class Rectifier:
     """Photographs as samples of the panel, `step_px` apart. NaN where the camera did not see."""
 
     def __init__(self, to_panel: Floats, size: tuple[int, int], step_px: float) -> None:
-        self._to_photo = np.linalg.inv(to_panel)
+        self._to_photo: Floats = np.linalg.inv(to_panel).astype(np.float64)
         stretch = jacobians(self._to_photo, np.array([size]) / 2)[0]
         photo_px = float(abs(np.linalg.det(stretch)) ** -0.5)
         self._bin = max(1, round(step_px / photo_px))

@@ -19,8 +19,8 @@ Indices = NDArray[np.intp]
 
 _LARGEST_TABLE = 4096
 _MOST_IN_A_GROUP = 600
-_DARK_SHARE, _FAINT_SHARE = 0.002, 0.1
-"""Of a linear LED's light. Faint readings bound the dead zone, but are too noisy to fit."""
+_DARK_SHARE = 0.002
+"""Of the light that a linear LED would give."""
 _GAIN_PRIOR = 0.5
 _DEAD_GAIN = 0.15
 _MODEL_ERROR = 1e-3
@@ -42,15 +42,13 @@ def fit_led_curve(signals: Floats, luminances: Floats, top: int) -> LedCurve:
     if len(levels) < FEWEST_LEVELS or levels[0] > 0 or levels[-1] < 1:
         raise DuoluxError(f"an LED curve needs {FEWEST_LEVELS} levels or more, off and full too")
     check_rising(levels, light)
-    light, last = light - light[0], len(levels) - 4
-    dark, faint = (
-        min(np.flatnonzero(light <= np.maximum(share * levels * light[-1], 4 * error[0]))[-1], last)
-        for share in (_DARK_SHARE, _FAINT_SHARE)
-    )
-    first = faint + 1
+    light = light - light[0]
+    noise = max(4 * error[0], -2 * light.min())
+    dark = np.flatnonzero(light <= np.maximum(_DARK_SHARE * levels * light[-1], noise))
+    first = min(int(dark[-1]) + 1, len(levels) - 3)
     x, y = levels[first:], np.maximum(light[first:], 1e-9 * light[-1])
     slope, intercept = np.polyfit(x[:3], y[:3], 1, w=1 / y[:3])
-    start = float(np.clip(-intercept / slope, levels[dark], x[0] - 0.05 / top))
+    start = float(np.clip(-intercept / slope, levels[first - 1], x[0] - 1e-3 / top))
     ratio = np.log(y / (x - start))
     knots, smooth = smoothed(x, ratio, scatter(x, ratio))
     steps = np.linspace(0, 1, min(top + 1, _LARGEST_TABLE))
@@ -96,16 +94,15 @@ def fit_array(
     if not scale > 0:
         raise DuoluxError("the photographs show no LEDs; check the LED link and the exposure")
     state, errors = np.column_stack([np.ones(leds.count), nominal]), np.zeros((leds.count, 3))
-    shift, misfits = np.zeros(2), []
+    shift, misfits = np.zeros(2), np.zeros(len(groups))
     # The first rounds are loose, to find the board; the last hold LEDs that the bezel hides to it.
     for leeway_px in np.array([0.3, 0.3, 0.1, 0.05, 0.05]) * min(leds.pitch_px):
         prior = np.column_stack([np.ones(leds.count), nominal + shift])
-        leeway, misfits = np.array([_GAIN_PRIOR, leeway_px, leeway_px]), []
-        for group, photo in zip(groups, photos, strict=True):
-            state[group], errors[group], misfit = spread.improved(
+        leeway = np.array([_GAIN_PRIOR, leeway_px, leeway_px])
+        for index, (group, photo) in enumerate(zip(groups, photos, strict=True)):
+            state[group], errors[group], misfits[index] = spread.improved(
                 photo / scale, state[group], prior[group], leeway
             )
-            misfits.append(misfit)
         shift = np.median(state[:, 1:] - nominal, axis=0)
     gain = np.maximum(state[:, 0] / np.median(state[:, 0]), 0)
     dead = gain + 2 * errors[:, 0] < _DEAD_GAIN

@@ -89,7 +89,7 @@ def _doubts(curves: list[CurveFit]) -> list[str]:
         places = ", ".join(f"{level:.1%}" for level in misread[:6])
         doubts.append(f"readings far from their neighbours were left out, at {places}")
     for curve in curves[:1]:
-        noise = float(np.sqrt(np.mean(curve.residual**2)))
+        noise = curve.noise
         if noise > max(0.01, 5 * curve.repeatability) and curve.repeatability > 1e-6:
             doubts.append(
                 f"levels scatter by {noise:.1%} but repeats agree to {curve.repeatability:.2%}, "

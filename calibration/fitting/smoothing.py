@@ -24,14 +24,23 @@ def robust_sigma(values: Floats) -> float:
     return _MAD_TO_SIGMA * float(np.median(np.abs(values)))
 
 
-def scatter(x: Floats, y: Floats) -> Floats:
-    """The noise near each point, from how far points lie off the line through their neighbours.
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def jitter(x: Floats, y: Floats) -> Floats:
+    """How far each inner point lies off the line through its neighbours, scaled to its own noise.
 
     It takes in drift and quantisation, which repeated readings of one patch do not show.
     """
     share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     off = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
-    size = np.pad(np.abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2), 1, mode="edge")
+    return np.asarray(off / np.sqrt(1 + share**2 + (1 - share) ** 2))
+
+
+def scatter(x: Floats, y: Floats) -> Floats:
+    """The typical noise near each point."""
+    size = np.pad(np.abs(jitter(x, y)), 1, mode="edge")
     local = ndimage.median_filter(size, min(max(_NEIGHBOURS, len(x) // 6), len(x)), mode="reflect")
     return np.asarray(np.maximum(_MAD_TO_SIGMA * local, _ROUNDING))
 

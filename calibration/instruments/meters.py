@@ -63,7 +63,8 @@ class LineFormat:
         values = {name: float(text) for name, text in match.groupdict().items()}
         if "y" in values:
             x, y = values["x"], values["y"]
-            return np.array([x, y, 1 - x - y]) * (values["Y"] / y if y > 0 else 0)
+            total = values["Y"] / y if y > 0 else 0
+            return np.array([x * total, y * total, (1 - x - y) * total])
         return np.array([values.get(name, np.nan) for name in "XYZ"])
 
 

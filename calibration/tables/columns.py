@@ -63,9 +63,9 @@ def roles(table: Table, layout: Layout) -> dict[str, list[int]]:
         found["y"].remove(chromaticity)
         found["chromaticity"] = [chromaticity]
     found["light"] = found["light"] or found["y"]
-    for role, name in (("level", layout.level_column), ("light", layout.luminance_column)):
-        if name is not None:
-            chosen = _named(table, name)
+    for role, given in (("level", layout.level_column), ("light", layout.luminance_column)):
+        if given is not None:
+            chosen = _named(table, given)
             found = {key: [c for c in each if c != chosen] for key, each in found.items()}
             found[role] = [chosen]
     return found

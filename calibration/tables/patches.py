@@ -42,4 +42,4 @@ def greys(levels: Floats) -> Floats:
 
 
 def without_colour(luminance: Floats) -> Floats:
-    return luminance[:, None] * np.array([np.nan, 1, np.nan])
+    return np.outer(luminance, [np.nan, 1, np.nan])

@@ -13,22 +13,27 @@ from duolux.calibration.tables.patches import Patches, greys, without_colour
 from duolux.calibration.tables.text import number, parse_table
 
 _FLAGS = re.MULTILINE | re.IGNORECASE
+_CGATS = re.compile(r"^[ \t]*BEGIN_DATA_FORMAT\b", _FLAGS)
+_DCMTK = re.compile(r"(?:[ \t]*(?:#.*)?\n)*[ \t]*max[ \t]+([1-9]\d*)\s", _FLAGS)
 _TI3_FIELDS = ("RGB_R", "RGB_G", "RGB_B", "XYZ_X", "XYZ_Y", "XYZ_Z")
 
 
 def read_patches(path: Path, layout: Layout) -> Patches:
     """By its contents: ArgyllCMS .ti3, a DCMTK characteristic, or any table of text."""
     text = read_text(path)
-    if re.search(r"^\s*BEGIN_DATA_FORMAT\b", text, _FLAGS):
+    if _CGATS.search(text):
         return _argyll(text, path)
-    if top := re.search(r"\A(?:[ \t]*(?:#.*)?\n)*[ \t]*max[ \t]+([1-9]\d*)\s", text, _FLAGS):
+    if top := _DCMTK.match(text):
         return _dcmtk(text, path, int(top[1]), layout)
     return patches_of(parse_table(text, str(path), layout.decimal), layout)
 
 
 def read_targets(path: Path, layout: Layout) -> tuple[Floats, Floats] | None:
     """The cd/m² asked for and measured, if the file is a table with a column of targets."""
-    table = parse_table(read_text(path), str(path), layout.decimal)
+    text = read_text(path)
+    if _CGATS.search(text) or _DCMTK.match(text):
+        return None
+    table = parse_table(text, str(path), layout.decimal)
     found = roles(table, layout)
     if not (found["target"] and found["light"]):
         return None

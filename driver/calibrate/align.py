@@ -6,6 +6,7 @@ from numpy.polynomial import legendre
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.fitting.dots import Sighting, find_chart
 from duolux.calibration.fitting.geometry import Rectifier, fit_homography, jacobians, project
+from duolux.calibration.fitting.smoothing import rms
 from duolux.calibration.profile import Display, Panel, Rear
 from duolux.calibration.profile_file import with_values
 from duolux.calibration.profile_writer import rounded
@@ -13,7 +14,7 @@ from duolux.calibration.report import Plot, Series
 from duolux.calibration.response import Floats
 from duolux.driver import pictures
 from duolux.driver.calibrate import patterns
-from duolux.driver.calibrate.findings import Finding, percent, rms
+from duolux.driver.calibrate.findings import Finding, percent
 from duolux.driver.calibrate.lab import Lab
 from duolux.driver.calibrate.response import centre_cd_m2, scaled_peak
 from duolux.kernels.dual.geometry import placement
@@ -43,7 +44,7 @@ def align_finding(lab: Lab, display: Display) -> Finding:
     finding.figures["homographies"] = {"camera": rounded(camera.to_chart, 9)}
     photo = lab.photograph(display, "front-dots")
     finding.add_picture("The camera's view of the dots", pictures.srgb(photo / photo.max() + 0.01))
-    errors = [Series("front panel", *camera.errors_px.T, "points")]
+    errors = [Series("front panel", camera.errors_px[:, 0], camera.errors_px[:, 1], "points")]
     if camera.rms_px > _STRAIGHT_PX:
         finding.notes.append(
             f"the dots are {camera.rms_px:.1f} px from a flat view; correct the lens's distortion, "
@@ -80,7 +81,7 @@ def _place_imager(
         blur_px = np.sqrt(max(seen.variance_px2(camera.to_chart) - lens - sharp, 0))
         finding.figures["blur_sigma_px"] = rounded(blur_px, 4)
         finding.values["projector.blur_sigma_px"] = rounded(blur_px, 4)
-    return Series(key, *errors.T, "points")
+    return Series(key, errors[:, 0], errors[:, 1], "points")
 
 
 def _simplest(homography: Floats, dots: Floats, places: Floats) -> Floats:

@@ -89,10 +89,6 @@ def percent(share: float | np.floating[Any]) -> float:
     return round(100 * float(share), 3)
 
 
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
-
-
 def earlier_findings(path: Path, *, replace: bool) -> list[Finding]:
     """Those in a report that is already there. Any other file is replaced only if asked."""
     if not path.exists():

@@ -14,6 +14,7 @@ from duolux.calibration.fitting.leds import (
     sparse_groups,
 )
 from duolux.calibration.fitting.panel import tint_of
+from duolux.calibration.fitting.smoothing import rms
 from duolux.calibration.lattice import nominal_positions_px
 from duolux.calibration.limits import EFFECTIVE_SHARE, full_backlight
 from duolux.calibration.profile import BT709, Display, Leds
@@ -24,7 +25,7 @@ from duolux.calibration.response import Floats
 from duolux.calibration.tables.patches import Patches, greys
 from duolux.driver.calibrate import patterns
 from duolux.driver.calibrate.align import rectifier
-from duolux.driver.calibrate.findings import Finding, percent, rms
+from duolux.driver.calibrate.findings import Finding, percent
 from duolux.driver.calibrate.lab import Lab
 from duolux.driver.calibrate.response import centre_cd_m2, scaled_peak
 

@@ -31,7 +31,7 @@ def within_power(leds: Leds, codes: Codes) -> Codes:
 
 
 def centre_px(display: Display) -> Floats:
-    return (np.array([display.front.width, display.front.height]) - 1) / 2
+    return np.array([(display.front.width - 1) / 2, (display.front.height - 1) / 2])
 
 
 def leds_in_box(display: Display, area: float) -> NDArray[np.intp]:

@@ -159,7 +159,7 @@ def _brightness(samples: Samples) -> float:
 
 def _sensor(bracket: list[Samples], times_s: list[float], merging: Merging) -> Sensor:
     if not (merging.linear or merging.black or merging.white or bracket[0].dtype.kind == "f"):
-        return recover_response(bracket, times_s)
+        return recover_response(bracket, times_s, moving=merging.deghost)
     longest = bracket[-1]
     # Sensors clip short of their type's range. If this one never did, the cost is a little noise.
     white = merging.white or float(longest[np.isfinite(longest)].max(initial=0))

@@ -10,6 +10,7 @@ from duolux.calibration.errors import DuoluxError
 from duolux.calibration.fitting.curve import CurveFit
 from duolux.calibration.fitting.layers import Layers
 from duolux.calibration.fitting.panel import PanelFit, fit_panel, tint_of
+from duolux.calibration.fitting.smoothing import rms
 from duolux.calibration.lattice import backlight
 from duolux.calibration.profile import BT709, Display
 from duolux.calibration.profile_writer import rounded
@@ -17,7 +18,7 @@ from duolux.calibration.report import Plot, Series
 from duolux.calibration.response import Floats, led_table
 from duolux.calibration.tables.patches import Patches, greys
 from duolux.driver.calibrate import patterns
-from duolux.driver.calibrate.findings import Finding, percent, rms
+from duolux.driver.calibrate.findings import Finding, percent
 from duolux.driver.calibrate.lab import Lab
 from duolux.kernels.drive import Codes
 from duolux.kernels.projector.optics import vignetting
@@ -129,8 +130,8 @@ def _figures(fit: PanelFit) -> dict[str, Any]:
         "gamma": fit.gamma,
     }
     if fit.curves:
-        for name, part in (("residual_percent", "residual"), ("noise_percent", "noise")):
-            figures[name] = percent(rms(np.concatenate([getattr(c, part) for c in fit.curves])))
+        figures["residual_percent"] = percent(rms(np.concatenate([c.residual for c in fit.curves])))
+        figures["noise_percent"] = percent(rms(np.array([c.noise for c in fit.curves])))
         figures["curves"] = {
             name: dict(zip(("gain", "offset", "gamma"), c.gain_offset_gamma, strict=True))
             | {"levels": len(c.levels), "table": rounded(c.shape)}

@@ -3,7 +3,7 @@
 import argparse
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +73,8 @@ def leds(args: Arguments) -> int:
     session, folder, sweep = _session(args), args.file, None
     if args.file is not None and not args.file.is_dir():
         folder, sweep = None, read_patches(args.file, from_flags(args, Layout()))
-    with _lab(args, session, _virtual(args), folder) as lab:
+    blame = naming(args.file) if args.file else nullcontext()
+    with _lab(args, session, _virtual(args), folder) as lab, blame:
         session.add(leds_finding(lab, session.display, sweep), args.file and args.file.name)
     return _finish(session)
 

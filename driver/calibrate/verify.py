@@ -1,11 +1,11 @@
 """The `verify` step: patches through the whole driver, against what was asked for."""
 
 import zlib
-from collections.abc import Callable
 from functools import partial
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from duolux.calibration import gsdf
 from duolux.calibration.errors import DuoluxError
@@ -58,8 +58,8 @@ def measure_verify(lab: Lab, display: Display, pipeline: Pipeline, verifying: Ve
     # The chequerboard is moved by half a square, to bring one under the meter.
     odd = ((y * _ANSI_SIDE).round()[:, None] + (x * _ANSI_SIDE).round()) % 2 == 1
 
-    def pattern(name: str, lit: np.ndarray, cd_m2: float) -> Pattern:
-        drive: Callable[[], Drive] = partial(_driven, pipeline, display, lit, cd_m2)
+    def pattern(name: str, lit: NDArray[np.bool_], cd_m2: float) -> Pattern:
+        drive = partial(_driven, pipeline, display, lit, cd_m2)
         return Pattern(f"{name} at {cd_m2:.5g} cd/m2, {pipeline.name}", drive)
 
     shown = [pattern("box", box, level) for level in asked]
@@ -70,7 +70,7 @@ def measure_verify(lab: Lab, display: Display, pipeline: Pipeline, verifying: Ve
     return finding
 
 
-def _driven(pipeline: Pipeline, display: Display, lit: np.ndarray, cd_m2: float) -> Drive:
+def _driven(pipeline: Pipeline, display: Display, lit: NDArray[np.bool_], cd_m2: float) -> Drive:
     light = np.repeat(lit[..., None] * np.float32(cd_m2), display.front.channels, axis=2)
     return pipeline(Frame(light, "display", None))
 

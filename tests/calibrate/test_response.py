@@ -28,7 +28,7 @@ def test_the_fit_is_monotone_and_nearer_the_truth_than_its_readings():
     fit = fit_curve(signal, noisy)
     assert np.diff(noisy).min() < 0 <= np.diff(fit.table).min()
     assert np.std(fit.table / truth) < 0.012
-    assert fit.misread.tolist() == [signal[100]]
+    assert fit.misread.tolist() == pytest.approx([signal[100]])
 
 
 def test_the_profile_reproduces_a_curve_that_is_no_power_law(tmp_path, capsys):
