@@ -40,6 +40,7 @@ class Lab:
     def __post_init__(self) -> None:
         self._taken: set[str] = set()
         self._dots: Photo | None = None
+        self._white: Pattern | None = None
 
     @property
     def can_photograph(self) -> bool:
@@ -48,7 +49,9 @@ class Lab:
     def measure(self, display: Display, patterns: Sequence[Pattern], label: str) -> Floats:
         """(patterns, 3) XYZ, with drift cancelled. Saved readings are not taken again."""
         unread = list({p.name: p for p in patterns if p.name not in self.readings}.values())
-        every, white = self.settings.white_every, Pattern(REFERENCE, white_patch(display).drive)
+        # The first is kept: once the LEDs have been placed, others may lie behind the patch.
+        white = self._white = self._white or Pattern(REFERENCE, white_patch(display).drive)
+        every = self.settings.white_every
         for index, pattern in enumerate(self.progress(unread, label)):
             if every and index % every == 0:
                 self._read(white)
