@@ -37,13 +37,13 @@ def relax(level: Level, start: Array, sweeps: Sweeps, out: Array) -> None:
     figures = level.span, level.floor, level.ceiling, level.load, sweeps.omega / 4
     shared = level.darkest is level.brightest
     problem = *level[:3], shared, *map(float, figures)
-    in_bands(_relax, len(out), *problem, start, 2 * sweeps.count, out, least=_band(out, sweeps))
+    in_bands(_relax, len(out), *problem, start, 2 * sweeps.times, out, least=_band(out, sweeps))
 
 
 def _band(out: Array, sweeps: Sweeps) -> int:
     """Rows to a band. Each repeats the work of its margins, and an odd one out idles a core."""
     rows = len(out)
-    while rows >= _ROWS_A_SWEEP * sweeps.count and rows * out.shape[1] >= _SHARED_CELLS:
+    while rows >= _ROWS_A_SWEEP * sweeps.times and rows * out.shape[1] >= _SHARED_CELLS:
         rows //= 2
     return max(rows, 1)
 

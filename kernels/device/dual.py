@@ -17,7 +17,7 @@ REVOLVE = Kernel("revolve", TILE)
 def _problem(level: Level, sweeps: Sweeps) -> tuple[Scalar, ...]:
     figures = level.span, level.floor, level.ceiling, level.load, sweeps.omega
     soft = level.stiffness is not None
-    return *size_of(level.brightest), soft, sweeps.count, *map(float, figures)
+    return *size_of(level.brightest), soft, sweeps.times, *map(float, figures)
 
 
 class DualLaunches(Launches):
@@ -33,7 +33,7 @@ class DualLaunches(Launches):
 
     def relax(self, level: Level, start: Array, sweeps: Sweeps, out: Array) -> None:
         # Each sweep spoils two more cells on every side of a tile.
-        kept, (width, height) = 2 * QUADS[0] - 4 * sweeps.count, size_of(out)
+        kept, (width, height) = 2 * QUADS[0] - 4 * sweeps.times, size_of(out)
         groups = -(-width // kept), -(-height // kept)
         scalars = *_problem(level, sweeps), start.shape != out.shape
         self._launch(RELAX, groups, (*level[:3], start, out), *scalars)

@@ -22,8 +22,8 @@ def _sweeps(count: int) -> Sweeps:
 
 
 def _launches(sweeps: Sweeps) -> list[Sweeps]:
-    done = range(0, sweeps.count, MAX_SWEEPS)
-    return [sweeps._replace(count=min(sweeps.count - each, MAX_SWEEPS)) for each in done]
+    done = range(0, sweeps.times, MAX_SWEEPS)
+    return [sweeps._replace(times=min(sweeps.times - each, MAX_SWEEPS)) for each in done]
 
 
 def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -37,7 +37,7 @@ class Level(NamedTuple):
 
 
 class Sweeps(NamedTuple):
-    count: int
+    times: int
     omega: float
     """The over-relaxation, from 1 to 2."""
 

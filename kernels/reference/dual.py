@@ -71,7 +71,7 @@ def relax(level: Level, start: Array, sweeps: Sweeps, out: Array) -> None:
     height, width = out.shape
     out[...] = start if start.shape == out.shape else _doubled(_doubled(start, height).T, width).T
     colours = np.indices(out.shape).sum(axis=0) % 2
-    for turn in range(2 * sweeps.count):
+    for turn in range(2 * sweeps.times):
         u = np.pad(out, 1, "edge")
         around = (u[:-2, 1:-1] + u[2:, 1:-1]) + (u[1:-1, :-2] + u[1:-1, 2:])
         free = out + sweeps.omega * ((around - level.load) / 4 - out)
