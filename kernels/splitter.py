@@ -1,16 +1,19 @@
 """Light in, drive out."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from duolux.calibration.colour import luminance_weights
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.options import choose
 from duolux.calibration.profile import BT709, Display
 from duolux.kernels.backends import built_on, fall_back
+from duolux.kernels.device import device_of
 from duolux.kernels.device.device import DeviceError
 from duolux.kernels.dither import encoder
 from duolux.kernels.drive import Drive
@@ -20,6 +23,9 @@ from duolux.kernels.passes.memory import Array
 from duolux.kernels.stopwatch import Stopwatch
 
 Fetch = Callable[[Sequence[Array]], Sequence[Array]]
+
+_DLPACK_HOST = 1, 3
+"""kDLCPU, and kDLCUDAHost for pinned memory."""
 
 
 class Split:
@@ -100,13 +106,13 @@ class Splitter:
         """The drive for (H, W, 3), (H, W, 1) or (H, W) linear light in cd/m², at the panel's size.
 
         Successive calls are video. NaN and negative values show as black, and +Inf as the peak.
+        The cuda back end reads a CuPy array, or any other with DLPack, where it lies on the GPU.
         """
-        frame = _checked_light(self.display, light)
         try:
-            return self._split(frame)
+            return self._split(self._checked(light))
         except DeviceError as error:
             self._fall_back(error)
-        return self._split(frame)
+        return self._split(self._checked(light))
 
     def reset(self) -> None:
         """Forget earlier frames."""
@@ -118,16 +124,38 @@ class Splitter:
     def _fall_back(self, error: DeviceError) -> None:
         self._split = self._build(fall_back(self._split.backend, error))
 
+    def _checked(self, light: ArrayLike) -> Array:
+        device = device_of(self._split.backend)
+        if device and (adopted := device.adopt(light)):
+            return replace(adopted, shape=_checked_shape(self.display, adopted.shape))
+        frame = _on_host(light)
+        shape = _checked_shape(self.display, frame.shape)
+        if frame.dtype.kind not in "fiub":
+            raise DuoluxError(f"light holds {frame.dtype} values; give real numbers in cd/m2")
+        with np.errstate(over="ignore"):
+            return np.ascontiguousarray(frame, np.float32).reshape(shape)
 
-def _checked_light(display: Display, light: ArrayLike) -> Array:
-    frame = np.asarray(light)
-    height, width, _ = display.light_shape
-    if frame.shape not in ((height, width), (height, width, 1), (height, width, 3)):
+
+def _on_host(light: Any) -> NDArray[Any]:
+    if isinstance(light, np.ndarray) or not hasattr(light, "__dlpack__"):
+        return np.asarray(light)
+    try:
+        if light.__dlpack_device__()[0] not in _DLPACK_HOST:
+            return np.from_dlpack(light, device="cpu")
+        return np.asarray(light) if hasattr(light, "__array__") else np.from_dlpack(light)
+    except (BufferError, RuntimeError, TypeError, ValueError) as error:
         raise DuoluxError(
-            f"light has shape {frame.shape} but {display.name} needs ({height}, {width}, 3), "
+            f"light cannot be brought to the host ({error}); give a NumPy array, "
+            "or use the cuda back end for one on the GPU"
+        ) from error
+
+
+def _checked_shape(display: Display, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """With an axis for the channels."""
+    height, width, _ = display.light_shape
+    if shape not in ((height, width), (height, width, 1), (height, width, 3)):
+        raise DuoluxError(
+            f"light has shape {shape} but {display.name} needs ({height}, {width}, 3), "
             f"({height}, {width}, 1) or ({height}, {width}); resize it to the panel"
         )
-    if frame.dtype.kind not in "fiub":
-        raise DuoluxError(f"light holds {frame.dtype} values; give real numbers in cd/m2")
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(frame, np.float32).reshape(height, width, -1)
+    return (*shape, 1)[:3]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from duolux.kernels.cpu.image import rows_of
-from duolux.kernels.cpu.jit import inline, kernel
-from duolux.kernels.cpu.simd import Scalar, clean_below, f32, larger, smaller, wide_vectors
+from duolux.kernels.cpu.jit import inline, kernel, leaf
+from duolux.kernels.cpu.simd import Scalar, aligned, clean_below, f32, larger, smaller, wide_vectors
 from duolux.kernels.cpu.threads import in_bands
 from duolux.kernels.passes.memory import Array
 
@@ -68,7 +68,7 @@ def cell_statistics(light: Array, cell_px: int, peak: float, out: Array) -> None
     in_bands(_cell_statistics, out.shape[2], rows_of(light), cell_px, f32(peak), out, least=2)
 
 
-@kernel
+@leaf
 def _down_columns(band: Array, peak: float, columns: Array) -> None:
     """The sum, minimum, maximum and sum of squares of each column, four rows to a sweep."""
     wide_vectors()
@@ -97,7 +97,7 @@ def _cell_statistics(
     first: int, last: int, light: Array, cell_px: int, peak: float, out: Array
 ) -> None:
     channels, samples = out.shape[1], light.shape[1]
-    columns = np.empty((4, samples), np.float32)
+    columns = aligned(4 * samples).reshape(4, samples)
     for i in range(first, last):
         band = light[i * cell_px : (i + 1) * cell_px]
         _down_columns(band, peak, columns)

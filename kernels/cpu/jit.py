@@ -21,13 +21,14 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
 }
+_SHARED = ("jit", "simd", "lanes", "power_law", "products", "retina")
 
 
 @cache
 def _cache_folder() -> str:
     """Numba misses edits to what a kernel takes from another file, so those name its cache."""
     here = Path(__file__).parent
-    shared = [here / f"{name}.py" for name in ("jit", "simd", "lanes", "products", "retina")]
+    shared = [here / f"{name}.py" for name in _SHARED]
     shared += sorted((here.parent / "passes").glob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111

@@ -11,9 +11,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
+OCTAVES = 32
 Lanes = Any
 
 _INT = ir.IntType(32)
@@ -147,7 +149,10 @@ def _store_some(builder: Any, data: Any, at: Any, value: Any, count: Any) -> Non
 
 def _gather(builder: Any, data: Any, rows: Any, columns: Any, width: Any) -> Any:
     starts = builder.mul(builder.fptosi(rows, _INTS), _splat(builder, builder.trunc(width, _INT)))
-    offsets = builder.add(starts, builder.fptosi(columns, _INTS))
+    return _elements(builder, data, builder.add(starts, builder.fptosi(columns, _INTS)))
+
+
+def _elements(builder: Any, data: Any, offsets: Any) -> Any:
     # llvmlite checks for a single index and expects a single address, so both are put in after.
     addresses = builder.gep(data, [_INT(0)])
     addresses.indices, addresses.type = [offsets], ir.VectorType(addresses.type, LANES)
@@ -166,3 +171,76 @@ load_some = intrinsic(lambda _, array, at, count: _lowered(_lanes, _load_some, a
 store_some = intrinsic(
     lambda _, array, at, value, count: _lowered(types.none, _store_some, array, at, value, count)
 )
+
+
+def _thirds(builder: Any, value: Any, part: int) -> Any:
+    return _shuffle(builder, value, value, [(part * LANES + i) // 3 for i in range(LANES)])
+
+
+def _channel(builder: Any, a: Any, b: Any, c: Any, channel: int) -> Any:
+    places = [3 * i + channel for i in range(LANES)]
+    early = _shuffle(builder, a, b, [place % (2 * LANES) for place in places])
+    return _shuffle(
+        builder, early, c, [i if p < 2 * LANES else p - LANES for i, p in enumerate(places)]
+    )
+
+
+def _three(emit: Callable[..., Any], *kinds: Any) -> Any:
+    def all_three(builder: Any, *values: Any) -> Any:
+        return cgutils.pack_array(builder, [emit(builder, *values, k) for k in range(3)])
+
+    return _lowered(types.UniTuple(_lanes, 3), all_three, *kinds)
+
+
+thrice = intrinsic(lambda _, a: _three(_thirds, a))
+"""Each value three times over, to go with three vectors of interleaved channels."""
+channels = intrinsic(lambda _, a, b, c: _three(_channel, a, b, c))
+"""Three vectors of interleaved pixels as their red, green and blue."""
+
+
+def _any_above(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+any_above = intrinsic(lambda _, a, b: _lowered(types.boolean, _any_above, a, b))
+
+
+def _mantissa(builder: Any, a: Any) -> Any:
+    fraction = builder.and_(builder.bitcast(a, _INTS), _INTS([0x007FFFFF] * LANES))
+    return builder.bitcast(builder.or_(fraction, _INTS([0x3F800000] * LANES)), _FLOATS)
+
+
+def _by_octave(context: Any, table: Any, a: Any) -> Any:
+    in_registers = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+    def emit(builder: Any, data: Any, value: Any) -> Any:
+        octaves = builder.lshr(builder.bitcast(value, _INTS), _INTS([23] * LANES))
+        if in_registers:
+            low, high = (_load(builder, data, _INT(at)) for at in (0, LANES))
+            return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", _FLOATS, low, octaves, high)
+        return _elements(builder, data, builder.and_(octaves, _INTS([OCTAVES - 1] * LANES)))
+
+    return _lowered(_lanes, emit, table, a)
+
+
+mantissa = _unary(_mantissa)
+by_octave = intrinsic(_by_octave)
+"""table[floor(log2(a)) + 31] for 2^-31 <= a < 2. With AVX-512 the table sits in two registers."""
+
+
+def _store_codes(context: Any, array: Any, at: Any, value: Any, count: Any) -> Any:
+    bits = array.dtype.bitwidth
+    kind = ir.VectorType(ir.IntType(bits), LANES)
+
+    def emit(builder: Any, data: Any, at: Any, value: Any, count: Any) -> None:
+        codes = builder.trunc(builder.fptosi(value, _INTS), kind)
+        address = builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
+        args = codes, address, _INT(1), _first(builder, count)
+        _call(builder, f"llvm.masked.store.v16i{bits}.p0", ir.VoidType(), *args)
+
+    return _lowered(types.none, emit, array, at, value, count)
+
+
+store_codes = intrinsic(_store_codes)
+"""The whole parts of the first `count`, into an array of unsigned integers."""

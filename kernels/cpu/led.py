@@ -3,7 +3,7 @@
 import numpy as np
 
 from duolux.kernels.cpu.cells import cell_roots
-from duolux.kernels.cpu.jit import inline, kernel
+from duolux.kernels.cpu.jit import inline, kernel, leaf
 from duolux.kernels.cpu.products import Products, forward, plan
 from duolux.kernels.cpu.simd import Scalar, clamp, f32, wide_vectors
 from duolux.kernels.cpu.threads import in_bands
@@ -23,7 +23,7 @@ def splat(levels: Array, splats: Splats, out: Array) -> None:
     in_bands(_splat, len(out), levels, *splats, out)
 
 
-@kernel
+@leaf
 def _splat(
     first: int,
     last: int,
@@ -61,7 +61,7 @@ def mix(values: Array, matrix: Sparse, high: float, out: Array) -> None:
     _mix(values.reshape(-1), *matrix, f32(high), out)
 
 
-@kernel
+@leaf
 def _mix(values: Array, index: Array, weights: Array, high: float, out: Array) -> None:
     for row in range(len(out)):
         out[row] = clamp(_row(index, weights, row, values), f32(0), high)
@@ -71,7 +71,7 @@ def adjust(wanted: Array, lit: Array, scan: Scan, levels: Array) -> None:
     _adjust(wanted, lit, *scan.earlier, scan.order, levels)
 
 
-@kernel
+@leaf
 def _adjust(
     wanted: Array, lit: Array, index: Array, weights: Array, order: Array, levels: Array
 ) -> None:
@@ -89,7 +89,7 @@ def quantise(levels: Array, quantiser: Quantiser, codes: Array) -> None:
     codes[...] = held if total <= limit else held.astype(np.int64) * limit // total
 
 
-@kernel
+@leaf
 def _steadied(levels: Array, deadband: float, steady: Array) -> float:
     total = 0.0
     for led in range(len(levels)):

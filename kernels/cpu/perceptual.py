@@ -3,11 +3,12 @@
 import numpy as np
 
 from duolux.kernels.cpu.cells import cell_statistics
-from duolux.kernels.cpu.jit import inline, kernel
+from duolux.kernels.cpu.jit import inline, kernel, leaf
 from duolux.kernels.cpu.products import Products, forward, transposed
 from duolux.kernels.cpu.retina import pu21_and_slope
 from duolux.kernels.cpu.simd import (
     Scalar,
+    aligned,
     clamp,
     exp2,
     f32,
@@ -42,7 +43,7 @@ def settle(statistics: Array, cell_px: int, settled: Array, moved: Array) -> Non
         settled[...] = statistics
 
 
-@kernel
+@leaf
 def _moved(new: Array, pixel_share: float, old: Array) -> bool:
     for i in range(new.shape[1]):
         one_pixel = f32(model.PIXEL_NOISE) * old[2, i]
@@ -59,7 +60,7 @@ def glare_reliance(statistics: Array, veil: Array, out: Array) -> None:
     _glare_reliance(statistics[0].reshape(-1), veil.reshape(-1), out.reshape(-1))
 
 
-@kernel
+@leaf
 def _glare_reliance(mean: Array, veil: Array, out: Array) -> None:
     wide_vectors()
     for i in range(len(out)):
@@ -84,7 +85,7 @@ def cell_costs(
     _clip_costs(mean, lowest, highest, mean_square, *figures, need, clip_weight, start)
 
 
-@kernel
+@leaf
 def _leak_costs(
     mean: Array, lowest: Array, veil: Array, dark: Array, spread: Array, weight: Array, knee: Array
 ) -> None:
@@ -118,7 +119,7 @@ def _most(planes: Array, i: int) -> Scalar:
     return larger(larger(planes[0, i], planes[len(planes) // 2, i]), planes[len(planes) - 1, i])
 
 
-@kernel
+@leaf
 def _clip_costs(
     mean: Array,
     lowest: Array,
@@ -153,15 +154,16 @@ def descend(costs: Costs, descent: Descent, levels: Array) -> None:
     _descend(flat, lattice, *figures, start_scale, rates, state, plane, levels)
 
 
-@kernel
+@leaf
 def _copy(source: Array, out: Array, height: int, width: int) -> None:
     """Between a plane and the corner of a padded one."""
+    wide_vectors()
     for y in range(height):
         for x in range(width):
             out[y, x] = source[y, x]
 
 
-@kernel
+@leaf
 def _cost_slope(backlight: Array, costs: Costs, leak: float, out: Array) -> None:
     wide_vectors()
     dark, spread, leak_weight, knee, need, clip_weight, _ = costs
@@ -182,7 +184,7 @@ def _cost_slope(backlight: Array, costs: Costs, leak: float, out: Array) -> None
             interleave()
 
 
-@kernel
+@leaf
 def _scarcity(levels: Array, gradient: Array, aim: float) -> Scalar:
     wide_vectors()
     total = freedom = gain = f32(0)
@@ -194,7 +196,7 @@ def _scarcity(levels: Array, gradient: Array, aim: float) -> Scalar:
     return larger(gain / freedom, f32(0)) * f32(smaller(total / aim, f32(2)) ** 8)
 
 
-@kernel
+@leaf
 def _step(state: Array, rates: Array, price: float, levels: Array) -> None:
     wide_vectors()
     gradients, trends, squares = state[0], state[1], state[2]
@@ -223,7 +225,7 @@ def _descend(
     levels: Array,
 ) -> None:
     height, width = backlight.shape
-    padded, slope = lattice.plane[0], np.empty_like(backlight)
+    padded, slope = lattice.plane[0], aligned(height * width).reshape(height, width)
     _copy(costs.start.reshape(height, width), padded, height, width)
     transposed(lattice, levels)
     for i in range(len(levels)):

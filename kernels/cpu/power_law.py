@@ -1,51 +1,47 @@
-"""A power with a fixed exponent, in a dozen vector operations.
+"""A power with a fixed exponent in seven vector operations.
 
-A float's bits are its logarithm in fixed point, but for a bend that depends on the mantissa. So a
-power is a product of bits, between two short polynomials that add the bend and take it out again.
+A float is a mantissa times a power of two. The first is raised by a short polynomial, and the
+second by a table that fits in registers.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from duolux.kernels.cpu.jit import inline
-from duolux.kernels.cpu.simd import Scalar, bits, clamp, f32, from_bits, i32
+from duolux.kernels.cpu.lanes import OCTAVES, Lanes, by_octave, mantissa, splat
+from duolux.kernels.cpu.simd import Scalar, f32
+from duolux.kernels.passes.memory import Array
 
-PowerLaw = tuple[Scalar, Scalar, tuple[Scalar, ...], tuple[Scalar, ...]]
-_OCTAVE = 1 << 23
-_LIFT = 1 + 2e-5  # Outweighs float32's rounding of the bits, so that 1 gives no less than `scale`.
+PowerLaw = tuple[Array, tuple[Scalar, ...]]
+FAINTEST = f32(2.0 ** (1 - OCTAVES))
+"""The least that `raised` takes. It gives 0."""
 
-
-def _through_ends(function: Callable[[Any], Any], degree: int) -> Any:
-    """A polynomial on 1 to 2, highest power first, that is exact at both ends."""
-    nodes = 1.5 + 0.5 * np.cos(np.linspace(0, np.pi, degree + 1))
-    return np.polyfit(nodes, function(nodes), degree)
+_TOLERANCE = 0.08
+_LIFT = 1 + 1e-6  # Outweighs float32's rounding, so that 1 gives no less than `scale`.
 
 
 @lru_cache(maxsize=32)
-def power_law(exponent: float, scale: float, fine: bool) -> PowerLaw:
-    """scale × x^exponent. At a gamma of 2.2 it is within 6e-4 of the value, or 4e-5 if `fine`."""
-    bend = exponent * _OCTAVE * _through_ends(lambda m: np.log2(m) - (m - 1), 5 if fine else 3)
-    bend[-1] += 127 * _OCTAVE * (1 - exponent)
-    unbend = scale * _LIFT * _through_ends(lambda m: 2 ** (m - 1), 4 if fine else 3)
-    faintest = 2.0 ** -min(30 / exponent, 100)  # Keeps the result a normal float.
-    return f32(faintest), f32(exponent), tuple(map(f32, bend)), tuple(map(f32, unbend))
+def power_law(exponent: float, scale: float) -> PowerLaw:
+    """scale × x^exponent, by the shortest polynomial that is within 0.08 of it."""
+    table = _LIFT * scale * 2.0 ** (exponent * np.arange(1 - OCTAVES, 1))
+    table[0] = 0
+    mantissas = np.linspace(1, 2, 65)
+    for degree in range(3, 11):
+        nodes = 1.5 + 0.5 * np.cos(np.linspace(0, np.pi, degree + 1))  # Exact at both ends.
+        polynomial = np.polyfit(nodes, nodes**exponent, degree)
+        if (
+            table[-2] * np.abs(np.polyval(polynomial, mantissas) - mantissas**exponent).max()
+            < _TOLERANCE
+        ):
+            break
+    return table.astype(np.float32), tuple(map(f32, polynomial))
 
 
 @inline
-def _of_mantissa(polynomial: tuple[Scalar, ...], raw: Scalar) -> Scalar:
-    mantissa, total = from_bits(i32(raw & 0x007FFFFF | 0x3F800000)), polynomial[0]
+def raised(x: Lanes, table: Array, polynomial: tuple[Scalar, ...]) -> Lanes:
+    """For x from `FAINTEST` to just over 1."""
+    m, total = mantissa(x), splat(polynomial[0])
     for k in range(1, len(polynomial)):
-        total = total * mantissa + polynomial[k]
-    return total
-
-
-@inline
-def raised(x: Scalar, law: PowerLaw) -> Scalar:
-    """For x clamped between 0 and 1; NaN counts as 0."""
-    faintest, exponent, bend, unbend = law
-    raw = bits(clamp(x, faintest, f32(1)))
-    raw = i32(f32(raw) * exponent + _of_mantissa(bend, raw))
-    return from_bits(i32(raw & 0x7F800000)) * _of_mantissa(unbend, raw)
+        total = total * m + polynomial[k]
+    return by_octave(table, x) * total

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from duolux.kernels.cpu.jit import kernel
+from duolux.kernels.cpu.jit import kernel, leaf
 from duolux.kernels.host import HostMemory
 from duolux.kernels.passes.led import Separable
 from duolux.kernels.passes.memory import Array
@@ -56,7 +56,7 @@ def _block_type(context: Any, a: Any, b: Any, c: Any, at: Any, add: Any) -> Any:
 _block = intrinsic(_block_type)
 
 
-@kernel
+@leaf
 def _product(a: Array, b: Array, bands: Array, c: Array) -> None:
     """c[t] = a[t] @ b[t] for each term t. A shorter stack repeats, and sums if it is `c`."""
     for t in range(len(bands)):

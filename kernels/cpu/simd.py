@@ -44,7 +44,7 @@ def _widen(context: Any) -> Any:
 
 
 wide_vectors = intrinsic(_widen)
-"""Call it first in a kernel: LLVM otherwise keeps to 256 bits on a CPU that has 512."""
+"""Call it first in any function with a loop: LLVM otherwise keeps to 256-bit vectors."""
 
 
 def _interleave(context: Any) -> Any:
@@ -164,8 +164,17 @@ def quick_power(x: Scalar, exponent: Scalar) -> Scalar:
 
 
 @inline
+def aligned(size: int) -> Any:
+    """Zeroed scratch on a cache line, so that no 512-bit access straddles two."""
+    store = np.zeros(size + 16, np.float32)
+    skip = -np.intp(store.ctypes.data) % 64 // 4
+    return store[skip : skip + size]
+
+
+@inline
 def blend_row(image: Any, start: int, weights: Any, out: Any) -> None:
     """out = Σ weights[k] × image[start + k], four rows to a sweep."""
+    wide_vectors()
     whole = len(weights) // 4 * 4
     if whole == 0:
         out[:] = 0
