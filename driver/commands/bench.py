@@ -2,6 +2,9 @@
 
 The pictures pan, with a cut from each to the next. The yardstick is one np.copyto of a float32 RGB
 frame of the panel's size, timed in the same run. Run it on an idle machine.
+
+On a GPU the split includes the upload and the download, and the report adds each frame's launches,
+bytes moved and host transfers.
 """
 
 import argparse
@@ -30,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from duolux.driver.benchmark import panning, time_split
+    from duolux.driver.benchmark import time_split
     from duolux.driver.prepare.preparer import prepared_frames
     from duolux.driver.sources.batch import opened_out
     from duolux.driver.sources.opening import open_source
@@ -49,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
             if light is None:
                 raise DuoluxError(f"{text}: it has no frame that can be read; give another")
             pictures.append(light.copy())
-    (print_json if args.json else _print_report)(time_split(split, panning(pictures, args.frames)))
+    (print_json if args.json else _print_report)(time_split(split, pictures, args.frames))
 
 
 def _print_report(report: dict[str, Any]) -> None:
@@ -60,6 +63,25 @@ def _print_report(report: dict[str, Any]) -> None:
         for name, times in stages.items()
     ]
     print_table(["stage", "p50 ms", "p99 ms", "max ms", "yardsticks"], rows)
+    if report["device"]:
+        _print_device(report["device"], report["per_frame"])
     verdict = "met" if report["meets_budget"] else "not met"
     print(f"\nA yardstick, one copy of a float32 RGB frame, takes {report['yardstick_ms']:.2f} ms.")
     print(f"The budget of {report['budget_ms']} ms at p99 is {verdict}.")
+
+
+def _print_device(device: dict[str, Any], frame: dict[str, float]) -> None:
+    caveat = ", which is software: these are not a GPU's times" if device["is_software"] else ""
+    print(f"\nThis ran on {device['name']}{caveat}.")
+    print(
+        "The stages come from a second run that waits after each, so their sum is not the split.\n"
+    )
+    rows = [
+        [name, f"{frame[name]:g}", f"{frame[nbytes] / 1e6:.2f}"]
+        for name, nbytes in (
+            ("launches", "bytes_moved"),
+            ("uploads", "bytes_uploaded"),
+            ("downloads", "bytes_downloaded"),
+        )
+    ]
+    print_table(["each frame", "count", "MB moved"], rows)
