@@ -44,14 +44,11 @@ class Resident:
                 return self.memory.read(replace(self.array, shape=(3,), offset=offset))
         return self._on_host[index]
 
-    def copy(self) -> Codes:
-        return self._on_host.copy()
-
 
 def overlaid(codes: Any, first_pixel: int, pixels: Codes) -> Any:
     """An image with a run of (n, 3) pixels replaced. One that is on the GPU stays there."""
     if isinstance(codes, Resident):
-        return replace(codes, overlay=(first_pixel, np.ascontiguousarray(pixels, codes.dtype)))
+        return replace(codes, overlay=(first_pixel, pixels))
     image = codes.copy()
     image.reshape(-1, 3)[first_pixel : first_pixel + len(pixels)] = pixels
     return image

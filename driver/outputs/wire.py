@@ -8,6 +8,7 @@ from duolux.calibration.lattice import sites
 from duolux.calibration.profile import Display, Leds
 from duolux.calibration.wiring import UNUSED, Channels, LedImage, Wiring
 from duolux.kernels.drive import Codes, Drive
+from duolux.kernels.resident import overlaid
 
 _LIT: dict[Channels, tuple[int, ...]] = {
     "grey": (1,),
@@ -40,15 +41,14 @@ class Wire:
         """The payload with every LED off."""
         return bytes(len(self._order) * self.led_bytes)
 
-    def stamp(self, frame: Codes, back: Codes) -> None:
-        """Write the control line, if there is one, into a contiguous RGB or RGBA front frame."""
+    def stamped(self, front: Codes, back: Codes) -> Codes:
+        """A front frame with its control line; `front` itself where there is none."""
         if (line := self.wiring.control_line) is None:
-            return
-        x, y = line.start_px
-        pixels = frame.reshape(-1, frame.shape[2])[y * self.front.width + x :, :3]
-        header, greys = np.reshape(line.header, (-1, 3)), self._in_order(back, self.front.bits)
-        pixels[: len(header)] = header
-        pixels[len(header) : len(header) + len(greys)] = greys[:, None]
+            return front
+        (x, y), greys = line.start_px, self._in_order(back, self.front.bits)
+        pixels = np.vstack([np.reshape(line.header, (-1, 3)), greys[:, None].repeat(3, axis=1)])
+        frame: Codes = overlaid(front, y * self.front.width + x, pixels.astype(front.dtype))
+        return frame
 
     def image(self, back: Codes) -> Codes:
         """The LEDs' codes as grey blocks, at their rows and columns, for a second head."""
@@ -87,6 +87,4 @@ def wire_frame(display: Display, drive: Drive) -> Codes:
     """The front frame with its control line; `drive.front` itself where there is none."""
     if not has_control_line(display):
         return drive.front
-    frame = drive.front.copy()
-    Wire(display).stamp(frame, drive.back)
-    return frame
+    return Wire(display).stamped(drive.front, drive.back)

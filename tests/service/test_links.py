@@ -51,9 +51,8 @@ def test_hdr47_is_sent_in_dvi_plus_byte_for_byte():
 
 def test_a_control_line_starts_where_the_profile_says_and_wraps():
     display = grid(start="top-right", control_line={"header": [[7, 8, 9]], "start_px": [61, 3]})
-    frame = np.zeros((36, 64, 4), np.uint8)
-    Wire(display).stamp(frame, np.arange(1, 7, dtype=np.uint8))
-    assert frame[3, 61:].tolist() == [[7, 8, 9, 0], [3, 3, 3, 0], [2, 2, 2, 0]]
+    frame = Wire(display).stamped(np.zeros((36, 64, 3), np.uint8), np.arange(1, 7, dtype=np.uint8))
+    assert frame[3, 61:].tolist() == [[7, 8, 9], [3, 3, 3], [2, 2, 2]]
     assert frame[4, :5, 0].tolist() == [1, 6, 5, 4, 0]
     assert np.count_nonzero(frame) == 21
 
