@@ -15,7 +15,7 @@ from duolux.driver.flags import add_flags
 from duolux.driver.loop.rig import darken
 from duolux.driver.outputs.opening import kind_of, open_output
 from duolux.driver.outputs.record import RecordingExists
-from duolux.driver.service.config import config_from
+from duolux.driver.service.config import Config, config_from, read_config, salvaged_config
 from duolux.driver.settings import Running, Splitting
 
 log = logging.getLogger(__name__)
@@ -30,10 +30,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, Running, "outputs", without=set(Running.__struct_fields__) - {"output"})
 
 
+def _read(path: Path) -> Config:
+    """A daemon may outlive a mistake in its config, and its LEDs must still go out."""
+    try:
+        return read_config(path)
+    except DuoluxError as error:
+        config = salvaged_config(path, ("display", "output"))
+        if config.running.output == Running().output:
+            raise
+        log.warning("%s; blanking its outputs all the same", one_line(error))
+        return config
+
+
 def run(args: argparse.Namespace) -> int:
     if args.config is None and args.output is None:
         raise DuoluxError("there is nothing to blank; give --output or --config")
-    config = config_from(args)
+    config = config_from(args, _read)
     display, failed = load_display(config.splitting.display), False
     # Links first: they hold the power, and need no screen.
     texts = sorted(config.running.output, key=lambda text: kind_of(text) not in _LINKS)

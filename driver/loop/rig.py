@@ -116,6 +116,11 @@ class Rig:
         ports, self._ports = self._ports, []
         _release(ports, self._display, last_index)
 
+    def close_all_but_windows(self) -> None:
+        """For when the window system has died."""
+        ports, self._ports = self._ports, []
+        _release([port for port in ports if not isinstance(port.output, OnScreen)], self._display)
+
     def _set_delays(self, delays: Mapping[str, int]) -> None:
         for port in self._ports:
             own = delays.get(port.text, delays.get(kind_of(port.text), 0))

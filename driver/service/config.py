@@ -3,7 +3,9 @@
 import argparse
 import os
 import re
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from typing import Any
 from msgspec import structs
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import read_toml
+from duolux.calibration.files import read_text, read_toml
 from duolux.calibration.options import Option, options_of, unknown
 from duolux.driver.flags import from_flags
 from duolux.driver.outputs.opening import kind_of
@@ -23,6 +25,7 @@ from duolux.driver.sources.reading import Reading
 FORMAT = 1
 MAX_DELAY = 16
 MAX_OUTPUTS = 32
+_LONGEST_STATEMENT = 4 * MAX_OUTPUTS
 FIXED_AT_START = ("frames", "stats", "socket", "metrics")
 OPTIONS: dict[str, Option] = {
     name: option
@@ -114,7 +117,26 @@ def with_option(choice: str, key: str, value: object) -> str:
 
 
 def read_config(path: Path) -> Config:
-    table = read_toml(path)
+    return _config_of(read_toml(path), path)
+
+
+def salvaged_config(path: Path, names: Collection[str]) -> Config:
+    """Just those settings, from a file that may be broken anywhere else."""
+    lines, table = read_text(path).split("\n"), {}
+    for first, line in enumerate(lines):
+        if line.partition("=")[0].strip(" \t\"'").lower() in names:
+            table |= _statement(lines[first : first + _LONGEST_STATEMENT], f"{path}:{first + 1}")
+    return _config_of(table, path)
+
+
+def _statement(lines: list[str], origin: str) -> dict[str, Any]:
+    for count in range(1, len(lines) + 1):
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads("\n".join(lines[:count]))
+    raise DuoluxError(f"{origin}: not valid TOML; mend it, or give --display and --output alone")
+
+
+def _config_of(table: dict[str, Any], path: Path) -> Config:
     try:
         version = table.pop("format", FORMAT)
         if type(version) is not int or version != FORMAT:
@@ -151,8 +173,8 @@ def absolute_setting(name: str, text: str, folder: Path) -> str:
     return str(folder.absolute() / os.path.expanduser(text)) if is_path and text else text  # noqa: PTH111
 
 
-def config_from(args: argparse.Namespace) -> Config:
+def config_from(args: argparse.Namespace, read: Callable[[Path], Config] = read_config) -> Config:
     """The file that `--config` names, if any, with the flags that were given on top."""
-    base = read_config(args.config) if getattr(args, "config", None) else Config()
+    base = read(args.config) if getattr(args, "config", None) else Config()
     parts: list[Any] = [from_flags(args, part) for part in base.parts]
     return Config(*parts)

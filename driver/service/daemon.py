@@ -23,6 +23,7 @@ from duolux.driver.service.errands import Errands
 from duolux.driver.service.pipeline import Change, Pipeline, begin, rebuilt
 from duolux.driver.service.requests import Reloader, loading, setting
 from duolux.driver.service.system import Notifier, catching_signals, limiting_logs
+from duolux.driver.service.xlib import before_x_ends_us
 
 log = logging.getLogger(__name__)
 
@@ -138,6 +139,7 @@ class Daemon:
         self.pipeline = pipeline = begin(self.first_config, self._demands)
         stack.callback(lambda: self.pipeline.close())
         self._rig = Rig(pipeline.display, self, self._tell)
+        stack.enter_context(before_x_ends_us(self._rig.close_all_but_windows))
         stack.callback(self._darken)
         self._await(pipeline.feed.opened)
         self._configure(pipeline)

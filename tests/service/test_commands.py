@@ -135,6 +135,20 @@ def test_blank_darkens_what_it_can_and_says_what_it_cannot(profile, tmp_path, ca
     assert "gone" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("mistake", ["tone = = drago", "colour = 3", 'source = "unclosed'])
+def test_blank_works_from_a_config_that_is_broken_elsewhere(mistake, profile, tmp_path, capsys):
+    config = tmp_path / "a.toml"
+    with UdpReceiver() as leds:
+        outputs = f"output = [\n  'headless',  # first\n  'ddp:127.0.0.1:{leds.port}',\n]"
+        config.write_text(f"{mistake}\ndisplay = 'tiny.toml'\n{outputs}\n")
+        assert main(["blank", "--config", str(config)]) == 0
+        assert leds.ddp_frame() == bytes(15)
+    assert "all the same" in capsys.readouterr().err
+    config.write_text(f"{mistake}\noutput = ['headless'")
+    assert main(["blank", "--config", str(config)]) == 1
+    assert "a.toml:2: not valid TOML" in capsys.readouterr().err
+
+
 def test_a_daemon_from_readiness_to_sigterm(still, profile, tmp_path, capsys):
     def ctl(*words):
         status = main(["ctl", *words, "--socket", str(tmp_path / "s"), "--json"])
