@@ -23,7 +23,8 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 def _block_type(context: Any, a: Any, b: Any, c: Any, at: Any, add: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        term_a, term_b, term_c, row, column, first, last = cgutils.unpack_tuple(builder, args[3])
+        term_a, term_b, term_c, block, column, first, last = cgutils.unpack_tuple(builder, args[3])
+        row = builder.mul(block, block.type(ROWS))
 
         def address(which: int, *index: Any) -> Any:
             kind = signature.args[which]
@@ -40,8 +41,10 @@ def _block_type(context: Any, a: Any, b: Any, c: Any, at: Any, add: Any) -> Any:
         everywhere = ir.VectorType(ir.IntType(32), LANES)(None)
         with cgutils.for_range(builder, last, start=first) as loop:
             right = builder.load(vector(address(1, term_b, loop.index, column)), align=4)
-            for y, total in zip(rows, sums, strict=True):
-                scalar = builder.load(address(0, term_a, y, loop.index))
+            for r, total in enumerate(sums):
+                packed = block, loop.index, row.type(r)
+                index = packed if signature.args[0].ndim == 4 else (rows[r], loop.index)
+                scalar = builder.load(address(0, term_a, *index))
                 left = builder.insert_element(_VECTOR(None), scalar, ir.IntType(32)(0))
                 left = builder.shuffle_vector(left, left, everywhere)
                 product = builder.fmul(left, right, flags=["contract"])
@@ -58,13 +61,16 @@ _block = intrinsic(_block_type)
 
 @leaf
 def _product(a: Array, b: Array, bands: Array, c: Array) -> None:
-    """c[t] = a[t] @ b[t] for each term t. A shorter stack repeats, and sums if it is `c`."""
+    """c[t] = a[t] @ b[t] for each term t. A shorter stack repeats, and sums if it is `c`.
+
+    `a` is read faster if it is `_packed`.
+    """
     for t in range(len(bands)):
         in_a, in_b, in_c = t % len(a), t % len(b), t % len(c)
         for i in range(bands.shape[1]):
             for j in range(bands.shape[2]):
                 first, last = bands[t, i, j, 0], bands[t, i, j, 1]
-                _block(a, b, c, (in_a, in_b, in_c, i * ROWS, j * LANES, first, last), t >= len(c))
+                _block(a, b, c, (in_a, in_b, in_c, i, j * LANES, first, last), t >= len(c))
 
 
 class Stages(NamedTuple):
@@ -81,13 +87,14 @@ class Products(NamedTuple):
     forward: Stages
     backward: Stages
     site: Array
+    packed_site: Array
     gain: Array
     grid: Array
-    """(sheets, R, C), padded: zero but at the sites."""
+    """Padded and packed; zero but at the sites."""
     plane: Array
     """(1, H, W), padded."""
     gathered: Array
-    """Like `grid`, for the transposed map."""
+    """(sheets, R, C), padded, for the transposed map."""
 
 
 @kernel
@@ -95,7 +102,7 @@ def forward(values: Array, plan: Products) -> None:
     """Fill `plan.plane`."""
     grid, stages = plan.grid.reshape(-1), plan.forward
     for i in range(len(plan.site)):
-        grid[plan.site[i]] = values[i] * plan.gain[i]
+        grid[plan.packed_site[i]] = values[i] * plan.gain[i]
     _product(plan.grid, stages.right, stages.right_bands, stages.between)
     _product(stages.left, stages.between, stages.left_bands, plan.plane)
 
@@ -120,19 +127,20 @@ def plan(separable: Separable) -> Products:
         right_bands = np.repeat(_bands(right.swapaxes(1, 2), LANES)[:, None], rows // ROWS, 1)
         left_bands = np.repeat(_bands(left, ROWS)[:, :, None], width // LANES, 2)
         return Stages(
-            memory.constant(right), right_bands, memory.constant(left), left_bands, between
+            memory.constant(right), right_bands, memory.constant(_packed(left)), left_bands, between
         )
 
     shape = separable.sheets, separable.down.shape[2], separable.across.shape[1]
     padded = separable.sheets, rows, columns
+    sheet, row, column = np.unravel_index(separable.site, shape)
+    grid = memory.constant(_packed(np.zeros(padded)))
     return Products(
         forward=stages(down, across),
         backward=stages(down.swapaxes(1, 2), across.swapaxes(1, 2)),
-        site=np.ravel_multi_index(np.unravel_index(separable.site, shape), padded).astype(
-            np.uint32
-        ),
+        site=_flat((sheet, row, column), padded),
+        packed_site=_flat((sheet, row // ROWS, column, row % ROWS), grid.shape),
         gain=memory.constant(separable.gain),
-        grid=memory.zeros(padded),
+        grid=grid,
         plane=memory.zeros((1, height, width)),
         gathered=memory.zeros(padded),
     )
@@ -140,6 +148,15 @@ def plan(separable: Separable) -> Products:
 
 def _padded(stack: Array, multiple: int) -> Array:
     return np.pad(stack, [(0, 0), *((0, -side % multiple) for side in stack.shape[1:])])
+
+
+def _packed(stack: Array) -> Array:
+    """(terms, blocks, columns, ROWS): what a block needs at each step lies side by side."""
+    return stack.reshape(len(stack), -1, ROWS, stack.shape[2]).swapaxes(2, 3)
+
+
+def _flat(index: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
+    return np.ravel_multi_index(index, shape).astype(np.uint32)
 
 
 def _bands(stack: Array, rows: int) -> Array:

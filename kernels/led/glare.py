@@ -8,7 +8,7 @@ from duolux.kernels.led.geometry import cut_gaussian
 from duolux.kernels.passes.led import Separable
 from duolux.kernels.passes.perceptual import FOCUSED
 
-_SCALE_STEP = 3.0
+_SCALE_STEP = 4.5
 
 
 def veil_map(shape: tuple[int, int, int], cell_deg: float) -> Separable:
@@ -19,7 +19,7 @@ def veil_map(shape: tuple[int, int, int], cell_deg: float) -> Separable:
     to leave a cell stays in it.
     """
     channels, height, width = shape
-    sigmas = [max(0.8, 2 * GLARE_FROM_DEG / cell_deg)]
+    sigmas = [max(1.0, 2 * GLARE_FROM_DEG / cell_deg)]
     while sigmas[-1] * _SCALE_STEP < max(height, width) / 1.5:
         sigmas.append(sigmas[-1] * _SCALE_STEP)
     per_step = 2 * np.pi * np.log(_SCALE_STEP) * np.radians(1) ** 2
@@ -27,7 +27,7 @@ def veil_map(shape: tuple[int, int, int], cell_deg: float) -> Separable:
 
     def blur(side: int, sigma: float) -> Floats:
         at = np.arange(float(side))
-        return cut_gaussian(at, at, sigma, 3.5) / (sigma * (2 * np.pi) ** 0.5)
+        return cut_gaussian(at, at, sigma, 3.0) / (sigma * (2 * np.pi) ** 0.5)
 
     down = [share * blur(height, sigma) for share, sigma in zip(shares, sigmas, strict=True)]
     across = [blur(width, sigma) for sigma in sigmas]

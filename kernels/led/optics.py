@@ -27,7 +27,7 @@ class LedOptics:
     def __init__(self, display: Display, backend: Backend, exact: bool = False) -> None:
         leds, memory = leds_of(display), backend.memory
         self._backend = backend
-        samples_a_sigma, sigmas, tolerance = (16, 7.5, 1e-5) if exact else (4.5, 4.5, _STRAY_SIGMAS)
+        samples_a_sigma, sigmas, tolerance = (16, 7.5, 1e-5) if exact else (3.9, 4.5, _STRAY_SIGMAS)
         offsets = positions_px(leds) - nominal_positions_px(leds)
         stray_px = np.hypot(*(offsets - offsets.mean(axis=0)).T).max()
         narrow = [term for term in gaussians(leds) if stray_px > tolerance * term[1]]

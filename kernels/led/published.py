@@ -83,7 +83,7 @@ def _adjacent(leds: Leds) -> tuple[Indices, Floats]:
 
 
 Peak = Annotated[
-    Annotated[float, Meta(gt=0)] | None,
+    Annotated[float, Meta(ge=1e-6, le=1e9)] | None,
     Meta(description="effective peak in cd/m2; by default the display's"),
 ]
 
