@@ -2,7 +2,8 @@
 // its arguments and its grid, and source.py puts the macros in capitals in front.
 //
 // Memory that threads hand to each other across a barrier is never __restrict__: the compiler
-// could then keep a stale value in a register.
+// could then keep a stale value in a register. Short loops limit their unrolling, which would
+// otherwise cost registers for nothing.
 
 constexpr int WARP_LANES = 32;
 constexpr unsigned ALL_LANES = 0xffffffffu;

@@ -93,9 +93,11 @@ relax(const float* __restrict__ brightest, const float* __restrict__ darkest,
 __device__ inline bool is_warm(const Grid& grid, float* brightest, float* darkest) {
     __shared__ float partial[SOLO_THREADS / WARP_LANES];
     float fade = 0.0f, unrest = 0.0f;
+#pragma unroll 1
     for (int i = threadIdx.x; i < grid.cells(); i += SOLO_THREADS)
         fade += (grid.brightest[i] - brightest[i]) + (grid.darkest[i] - darkest[i]);
     fade = block_sum<SOLO_THREADS>(fade, partial) / (2 * grid.cells());
+#pragma unroll 1
     for (int i = threadIdx.x; i < grid.cells(); i += SOLO_THREADS) {
         unrest += fabsf(grid.brightest[i] - brightest[i] - fade);
         unrest += fabsf(grid.darkest[i] - darkest[i] - fade);
@@ -114,6 +116,7 @@ struct Pyramid {
     // The cells of all the grids before this one.
     __device__ int offset(int depth) const {
         int cells = 0;
+#pragma unroll 1
         for (int k = 0; k < depth; ++k) cells += halved(finest.width, k) * halved(finest.height, k);
         return cells;
     }
@@ -169,7 +172,8 @@ struct Root {
 };
 
 // Red-black sweeps over a whole grid in shared memory. A thread takes two cells of a row.
-__device__ inline void sweep_grid(const Membrane& membrane, const Grid& grid, int sweeps, float* u) {
+__device__ inline void sweep_grid(const Membrane& membrane, const Grid& grid, int sweeps,
+                                  float* u) {
     const int width = grid.width, pairs = halved(width);
     for (int turn = 0; turn < 2 * sweeps; ++turn) {
         for (int pair = threadIdx.x; pair < pairs * grid.height; pair += SOLO_THREADS) {
@@ -216,14 +220,17 @@ cascade(const float* __restrict__ brightest, const float* __restrict__ darkest,
             return doubled(solution(depth + 1), halved(grid.width), halved(grid.height),
                            i % grid.width, i / grid.width);
         };
+#pragma unroll 1
         for (int i = threadIdx.x; i < grid.cells(); i += SOLO_THREADS)
             u[i] = smooth(i) + (warm && !root.flat ? history[first + i] : 0.0f);
         __syncthreads();
         sweep_grid(membrane(depth), grid, sweeps, u);
+#pragma unroll 1
         for (int i = threadIdx.x; remembers && i < grid.cells(); i += SOLO_THREADS)
             history[first + i] = u[i] - smooth(i);
         __syncthreads();
     }
+#pragma unroll 1
     for (int i = threadIdx.x; i < width * height; i += SOLO_THREADS) out[i] = even[i];
 }
 

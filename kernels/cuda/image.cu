@@ -10,6 +10,7 @@ struct Backlight {
     __device__ float at(int x, int y) const {
         const float* column = plane + start[y] * width + x;
         float sum = 0.0f;
+#pragma unroll 4
         for (int k = 0; k < taps; ++k) sum += weights[y * taps + k] * column[k * width];
         return sum;
     }
@@ -37,8 +38,10 @@ resample(const float* __restrict__ image,
     if (x >= width || y >= height) return;
     const float* corner = image + (row_start[y] * image_width + column_start[x]) * channels + c;
     float sum = 0.0f;
+#pragma unroll 1
     for (int j = 0; j < down; ++j) {
         float line = 0.0f;
+#pragma unroll 4
         for (int i = 0; i < across; ++i)
             line += column_weights[x * across + i] * corner[(j * image_width + i) * channels];
         sum += row_weights[y * down + j] * line;

@@ -72,17 +72,21 @@ template <typename F>
 __device__ inline Rgb placed(const Axis& columns, const Axis& rows, Rgb (&patch)[PATCH][PATCH],
                              F graded_at) {
     const int x = global_x(), y = global_y();
-    const int2 xs = columns.sources(blockIdx.x * SQUARE_X, SQUARE_X), own_xs = columns.sources(x, 1);
-    const int2 ys = rows.sources(blockIdx.y * SQUARE_Y, SQUARE_Y), own_ys = rows.sources(y, 1);
+    const int2 xs = columns.sources(blockIdx.x * SQUARE_X, SQUARE_X);
+    const int2 ys = rows.sources(blockIdx.y * SQUARE_Y, SQUARE_Y);
+    const int2 own_xs = columns.sources(x, 1), own_ys = rows.sources(y, 1);
     Rgb sum = grey(0.0f);
     for (int top = ys.x; top < ys.y; top += PATCH) {
         for (int left = xs.x; left < xs.y; left += PATCH) {
             const int wide = min(xs.y - left, PATCH), tall = min(ys.y - top, PATCH);
+#pragma unroll 1
             for (int k = thread_rank(); k < wide * tall; k += SQUARE_THREADS)
                 patch[k / wide][k % wide] = graded_at(left + k % wide, top + k / wide);
             __syncthreads();
+#pragma unroll 1
             for (int j = max(own_ys.x, top); j < min(own_ys.y, top + tall); ++j) {
                 Rgb line = grey(0.0f);
+#pragma unroll 2
                 for (int i = max(own_xs.x, left); i < min(own_xs.y, left + wide); ++i)
                     line = line + columns.weight(x, i) * patch[j - top][i - left];
                 sum = sum + rows.weight(y, j) * line;

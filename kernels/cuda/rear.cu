@@ -31,10 +31,12 @@ pool(const float* __restrict__ highs, const float* __restrict__ lows, const int*
     const int first = across ? y * plane_width + start[x] : start[y] * plane_width + x;
     const int step = across ? 1 : plane_width;
     float high = highs[first];
+#pragma unroll 4
     for (int k = 1; k < window; ++k) high = fmaxf(high, highs[first + k * step]);
     brightest[y * width + x] = high;
     if (!both) return;
     float low = lows[first];
+#pragma unroll 4
     for (int k = 1; k < window; ++k) low = fminf(low, lows[first + k * step]);
     darkest[y * width + x] = across ? fmaxf(low, high - span) : low;
 }
@@ -98,6 +100,7 @@ blur(const float* __restrict__ plane, const float* __restrict__ weights,
     const int first = (across ? x : y) - taps / 2, last = (across ? width : height) - 1;
     const int step = across ? 1 : width;
     float sum = 0.0f;
+#pragma unroll 4
     for (int k = 0; k < taps; ++k) sum += weights[k] * line[clamp(first + k, 0, last) * step];
     out[i] = (has_gain ? gain[i] * sum : sum) + (has_base ? base[i] : 0.0f);
 }

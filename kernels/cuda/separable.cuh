@@ -17,8 +17,10 @@ struct Bands {
 };
 
 // The sum of a[i * a_step] * b[i * b_step] over a band.
-__device__ inline float band_dot(int2 band, const float* a, int a_step, const float* b, int b_step) {
+__device__ inline float band_dot(int2 band, const float* a, int a_step,
+                                 const float* b, int b_step) {
     float sum = 0.0f;
+#pragma unroll 4
     for (int i = band.x; i < band.y; ++i) sum += a[i * a_step] * b[i * b_step];
     return sum;
 }
