@@ -66,19 +66,27 @@ def _compiler_version():
     return subprocess.check_output(["g++", "--version"], text=True)
 
 
+def made_once(inputs, suffix, make):
+    """The file that `make(path)` writes, kept under a digest of all that it depends on."""
+    path = CACHE / (hashlib.sha256(repr(inputs).encode()).hexdigest()[:24] + suffix)
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        part = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
+        make(part)
+        part.replace(path)
+    return path
+
+
 def _built(code, sanitised):
     entries = "".join(_entry(*each) for each in signatures(code).items())
     text = f'#line 1 "{HEADER.name}"\n{HEADER.read_text()}namespace {{\n{code}\n}}\n{entries}\n'
     command = ["g++", *FLAGS, *WARNINGS, *(SANITISER if sanitised else []), "-x", "c++", "-", "-o"]
-    digest = hashlib.sha256(repr((_compiler_version(), command, text)).encode()).hexdigest()
-    path = CACHE / f"{digest[:24]}.so"
-    if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        part = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
-        done = subprocess.run([*command, part], input=text, capture_output=True, text=True)
+
+    def build(path):
+        done = subprocess.run([*command, path], input=text, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        part.replace(path)
-    return path
+
+    return made_once((_compiler_version(), command, text), ".so", build)
 
 
 class Function(NamedTuple):

@@ -4,15 +4,18 @@ import ctypes
 from functools import cache
 from importlib import metadata
 
+from tests.cuda.building import made_once
 from tests.support import unavailable
+
+_WHEEL = "nvidia-cuda-nvrtc"
 
 
 @cache
 def _library():
     try:
-        files = metadata.files("nvidia-cuda-nvrtc")
+        files = metadata.files(_WHEEL)
     except metadata.PackageNotFoundError:
-        unavailable("needs nvidia-cuda-nvrtc, from the dev extra")
+        unavailable(f"needs {_WHEEL}, from the dev extra")
     # NVRTC looks for its built-ins by name, so they are loaded first.
     names = "libnvrtc-builtins.so", "libnvrtc.so"
     paths = [next(file.locate() for file in files if file.name.startswith(name)) for name in names]
@@ -21,7 +24,15 @@ def _library():
 
 def compile_log(code, options):
     """What the compiler says of `code`, which must compile."""
-    nvrtc, program, size = _library(), ctypes.c_void_p(), ctypes.c_size_t()
+    nvrtc = _library()
+    inputs = metadata.version(_WHEEL), code, options
+    return made_once(
+        inputs, ".log", lambda path: path.write_text(_log(nvrtc, code, options))
+    ).read_text()
+
+
+def _log(nvrtc, code, options):
+    program, size = ctypes.c_void_p(), ctypes.c_size_t()
     assert not nvrtc.nvrtcCreateProgram(ctypes.byref(program), code.encode(), None, 0, None, None)
     words = (ctypes.c_char_p * len(options))(*(option.encode() for option in options))
     status = nvrtc.nvrtcCompileProgram(program, len(words), words)

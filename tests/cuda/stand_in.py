@@ -8,6 +8,7 @@ import ctypes
 import threading
 import weakref
 from collections import Counter, deque
+from functools import partial
 from itertools import count, permutations
 from types import SimpleNamespace
 
@@ -20,9 +21,10 @@ settings = SimpleNamespace(reverse=False, sanitised=False)
 calls = Counter()
 
 _HOST_TO_DEVICE, _DEVICE_TO_HOST = 1, 2
-_DLPACK_CUDA = 2
+_DLPACK_CPU, _DLPACK_CUDA = 1, 2
 _MOST_GROUPS_DOWN = 65535
 _streams, _on_device, _pinned = (weakref.WeakValueDictionary() for _ in range(3))
+_ENDS = {_HOST_TO_DEVICE: (_on_device, _pinned), _DEVICE_TO_HOST: (_pinned, _on_device)}
 _handles = count(0x100)
 _current = threading.local()
 
@@ -41,6 +43,15 @@ def _holding(space, address, size=1):
         if start <= address <= start + each.size - size:
             return each
     raise RuntimeError(f"cudaErrorInvalidValue: {size} bytes at {address:#x} are not allocated")
+
+
+def allocated_bytes():
+    return sum(store.size for space in (_on_device, _pinned) for store in space.values())
+
+
+def _run_kernel(function, *launch):
+    calls["kernels run"] += 1
+    function.run(*launch)
 
 
 class Memory:
@@ -115,8 +126,7 @@ class Stream:
             return
         pointers = [int(value) for value in values if value.dtype == np.uintp and value]
         memory = [_holding(_on_device, pointer) for pointer in pointers]
-        reverse = self.reverse
-        self._put(lambda: function.run(grid, block, values, reverse), *memory)
+        self._put(partial(_run_kernel, function, grid, block, values, self.reverse), *memory)
 
     def _run(self, until):
         self._refuse_capture()
@@ -187,7 +197,7 @@ class RawKernel:
 
 
 class RawModule:
-    def __init__(self, *, code=None, options=()):
+    def __init__(self, *, code=None, path=None, options=()):
         self.code = code
 
     def get_function(self, name):
@@ -196,9 +206,7 @@ class RawModule:
 
 def memcpyAsync(dst, src, size, kind, stream):
     calls["copies"] += 1
-    to, source = {_HOST_TO_DEVICE: (_on_device, _pinned), _DEVICE_TO_HOST: (_pinned, _on_device)}[
-        kind
-    ]
+    to, source = _ENDS[kind]
     memory = _holding(to, dst, size), _holding(source, src, size)
     _streams[stream]._put(lambda: ctypes.memmove(dst, src, size), *memory)
 
@@ -230,7 +238,10 @@ class ndarray:
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
 
     def __dlpack__(self, *, stream=None, max_version=None, dl_device=None, copy=None):
-        return self
+        if dl_device != (_DLPACK_CPU, 0):
+            return self
+        get_current_stream().synchronize()
+        return self.values.copy().__dlpack__(max_version=max_version)
 
     def __dlpack_device__(self):
         return _DLPACK_CUDA, 0

@@ -1,0 +1,17 @@
+"""The product's own kernels with a fault put in, to show that the harness sees it."""
+
+from unittest.mock import patch
+
+from duolux.kernels.cuda import device
+from duolux.kernels.cuda.source import load_source
+
+
+def edited(old, new):
+    """While this lasts, new back ends compile their source with `old` replaced."""
+
+    def load(name):
+        source = load_source(name)
+        assert old in source
+        return source.replace(old, new)
+
+    return patch.object(device, "load_source", load)
