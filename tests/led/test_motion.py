@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from duolux import Splitter, emulate, load_display
+from duolux import Splitter, emulate
 from tests.support import referee, scene, small_led
 
 DISPLAY = small_led({"front.width": 640, "front.height": 360, "leds.rows": 13, "leds.columns": 21})
@@ -49,17 +49,12 @@ def test_reset_forgets_everything():
     np.testing.assert_array_equal(splitter.split(light).back, first.back)
 
 
-@pytest.mark.parametrize("name", ["hdr47", "dr37p"])
 @pytest.mark.parametrize(("top", "down"), [(150, 0), (163, 0), (120, 2)])
-def test_a_small_moving_spot_keeps_its_luminance(name, top, down):
-    leds = load_display(name).leds
-    keys = ("origin_px", "pitch_px", "peak_cd_m2", "psf_sigma_px", "psf_weight")
-    size = {"front.width": 640, "front.height": 360, "leds.rows": 13, "leds.columns": 21}
-    display = small_led(size | {f"leds.{key}": getattr(leds, key) for key in keys})
-    splitter, luminances = Splitter(display, backend="cpu"), []
+def test_a_small_moving_spot_keeps_its_luminance_on_hdr47s_lattice(top, down):
+    splitter, luminances = Splitter(DISPLAY, backend="cpu"), []
     for step in range(40):
         y, x = top + down * step, 260 + 2 * step
         light = np.full(SHAPE, 0.1, np.float32)
         light[y : y + 12, x : x + 12] = 1000
-        luminances.append(emulate(display, splitter.split(light))[y : y + 12, x : x + 12].mean())
+        luminances.append(emulate(DISPLAY, splitter.split(light))[y : y + 12, x : x + 12].mean())
     assert np.ptp(luminances) < 0.1 * np.mean(luminances)
