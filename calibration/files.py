@@ -1,8 +1,11 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import logging
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +13,11 @@ from typing import Any
 
 from duolux.calibration.errors import DuoluxError
 
+log = logging.getLogger(__name__)
+
 MAX_TEXT_BYTES = 16 << 20
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){64}""")
+"""tomllib takes memory as the square of a key's parts."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +41,8 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                log.warning("%s is not UTF-8, so its letters were read as Windows-1252", path)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise DuoluxError(f"{path}: not a text file; save it as UTF-8")
 
@@ -48,10 +57,23 @@ def _encodings(data: bytes) -> list[str]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if _DEEP_KEY.search(text):
+        raise DuoluxError(f"{path}: a key has over 64 parts; check that it is TOML")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise DuoluxError(f"{path}: not valid TOML: {error}") from error
+        raise DuoluxError(f"{path}: not valid TOML: {error}{_advice(text, error)}") from error
+
+
+def _advice(text: str, error: Exception) -> str:
+    """For what pasting and Windows paths leave behind."""
+    where = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(where[1]) - 1] if where else ""
+    if odd := re.search("[\xa0\u200b\u2018\u2019\u201c\u201d\u2212\ufeff]", line):
+        return f"; retype the {unicodedata.name(odd[0]).lower()} in that line"
+    if line.startswith("```"):
+        return "; delete the Markdown fences"
+    return "; put text with backslashes in 'single quotes'" if "\\" in line else ""
 
 
 @contextmanager

@@ -130,9 +130,21 @@ def validated(data: object, struct: type[T], origin: object) -> T:
             problem = (
                 f"{key} is missing; add it" if missing else f"unknown key {key}; check its spelling"
             )
+        elif problem.startswith("Invalid enum") and (choices := _choices_at(struct, key)):
+            problem = f"{key}: {_plainly(problem)}; choose from {', '.join(map(str, choices))}"
         elif key and not isinstance(error.__cause__, DuoluxError):
             problem = f"{key}: {_plainly(problem)}"
         raise DuoluxError(f"{origin}: {problem}") from error
+
+
+def _choices_at(struct: Any, key: str) -> list[object]:
+    hint = struct
+    for name in key.split("."):
+        tables = (each for each in (hint, *get_args(hint)) if hasattr(each, "__struct_fields__"))
+        if (table := next(tables, None)) is None or name not in table.__struct_fields__:
+            return []
+        hint = options_of(table)[name].hint
+    return _literals(hint)
 
 
 def _refuse_non_finite(data: object, key: str) -> None:

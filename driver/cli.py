@@ -1,6 +1,7 @@
 """The `duolux` command."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -71,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # The locale may lack a name's letters.
     debug = "debug" in args
     _start_logging(logging.DEBUG if debug else logging.WARNING if "quiet" in args else logging.INFO)
     try:

@@ -6,6 +6,7 @@ import pytest
 from duolux import DuoluxError, load_display
 from duolux.calibration.lattice import positions_px
 from duolux.calibration.profile_file import built_in_names, display_from, profile_path, table_of
+
 from tests.support import referee, shared, small_led
 
 HDR47 = profile_path("hdr47").read_text()
@@ -61,6 +62,9 @@ def test_leds_are_where_the_referee_puts_them(layout, short, rows, columns):
         ("watts_each = 1.44", "watts_each = 1.44\nresponse = [0, 0.6, 0.5, 1]", "response falls"),
         ("[0.68, 14.29]", "[9000, 14.29]", "every LED off the panel"),
         ('kind = "led"', 'kind = "projector"', "leds has no meaning"),
+        ('layout = "hex"', 'layout = "Hex"', "leds.layout: .*; choose from hex, grid"),
+        ('kind = "led"', 'kind =\xa0"led"', "retype the no-break space"),
+        ('name = "hdr47"', 'name = "C:\\rigs\\one"', "backslashes in 'single quotes'"),
     ],
 )
 def test_a_bad_profile_is_refused_by_name_in_one_line(tmp_path, old, new, message):
@@ -73,10 +77,11 @@ def test_a_bad_profile_is_refused_by_name_in_one_line(tmp_path, old, new, messag
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
-def test_a_profile_saved_on_windows_reads_the_same(tmp_path, encoding):
+def test_a_profile_saved_on_windows_reads_the_same(tmp_path, encoding, caplog):
     path = tmp_path / "rig.toml"
     path.write_bytes(f"# cd/m²\n{HDR47}".replace("\n", "\r\n").encode(encoding))
     assert load_display(path) == load_display("hdr47")
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_a_misspelt_name_gets_a_suggestion_and_a_missing_file_its_path():
