@@ -13,6 +13,9 @@ from duolux.calibration.wiring import Wiring
 FORMAT = 1
 MAX_PIXELS = 1 << 26
 MAX_LEDS = 1 << 20
+MAX_KNOTS = 1024
+MAX_MISFIT = 32
+"""How many times wider or narrower than the front panel a rear image may be thrown."""
 
 Positive = Annotated[float, Meta(ge=1e-9, le=1e9)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
@@ -76,13 +79,21 @@ class Rear(Panel, frozen=True, kw_only=True):
         super().check(key)
         if self.response is not None and len(self.response) != 1:
             raise DuoluxError(f"{key}.response has several curves but {key} is grey; give one")
+
+    def check_behind(self, key: str, front: Front) -> None:
         if self.homography is None:
             return
-        matrix = np.array(self.homography)
+        matrix, remedy = np.array(self.homography), "run `duolux calibrate align`"
+        matrix /= max(np.abs(matrix).max(), 1e-300)
         corners = np.array([[x, y, 1.0] for x in (0, self.width) for y in (0, self.height)])
         depth = corners @ matrix[2]
-        if not (np.linalg.cond(matrix) < 1e12 and (np.all(depth > 0) or np.all(depth < 0))):
-            raise DuoluxError(f"{key}.homography folds the image; run `duolux calibrate align`")
+        before_horizon = abs(np.sign(depth).sum()) == 4 and min(abs(depth)) > max(abs(depth)) / 1e3
+        if not (before_horizon and np.linalg.cond(matrix) < 1e12):
+            raise DuoluxError(f"{key}.homography folds the image; {remedy}")
+        with np.errstate(all="ignore"):
+            seen = corners @ matrix[:2].T / depth[:, None] / (front.width, front.height)
+        if np.abs(seen).max() > MAX_MISFIT or np.ptp(seen, axis=0).min() < 1 / MAX_MISFIT:
+            raise DuoluxError(f"{key}.homography puts the image far from the panel's; {remedy}")
 
 
 class Back(Rear, frozen=True, kw_only=True):
@@ -101,6 +112,8 @@ class Projector(Rear, frozen=True, kw_only=True):
         rows = self.vignetting
         if rows is not None and (len({len(row) for row in rows}) != 1 or not rows[0]):
             raise DuoluxError(f"{key}.vignetting is not a grid; give rows of equal length")
+        if rows is not None and max(len(rows), len(rows[0])) > MAX_KNOTS:
+            raise DuoluxError(f"{key}.vignetting is over {MAX_KNOTS} a side; give a coarser grid")
 
 
 class Leds(_Table, frozen=True, kw_only=True):
@@ -158,14 +171,14 @@ class Leds(_Table, frozen=True, kw_only=True):
         if self.response is not None:
             _check_curve(self.response, f"{key}.response")
 
-    def check_behind(self, front: Front) -> None:
+    def check_behind(self, key: str, front: Front) -> None:
         reach = 3 * max(self.psf_sigma_px)
         counts, sides = (self.columns, self.rows), (front.width, front.height)
         for start, pitch, count, side in zip(
             self.origin_px, self.pitch_px, counts, sides, strict=True
         ):
             if start - reach > side or start + pitch * count + reach < 0:
-                raise DuoluxError("leds.origin_px puts every LED off the panel; check it")
+                raise DuoluxError(f"{key}.origin_px puts every LED off the panel; check it")
 
 
 class Display(_Table, frozen=True, kw_only=True):
@@ -197,11 +210,11 @@ class Display(_Table, frozen=True, kw_only=True):
                 raise DuoluxError(f"{key} has no meaning for kind = {self.kind!r}; remove it")
         front = self.front
         front.check("front")
-        self.rear.check((needs - {"peak_cd_m2"}).pop())
+        (key,) = needs - {"peak_cd_m2"}
+        self.rear.check(key)
+        self.rear.check_behind(key, front)
         if self.primaries is not None:
             _check_primaries(self.primaries)
-        if self.leds is not None:
-            self.leds.check_behind(front)
         if self.wiring is not None:
             if self.leds is None:
                 raise DuoluxError("wiring describes LEDs, and this display has none; remove it")

@@ -5,6 +5,7 @@ The file is JSON Lines: a header, then one reading a line. docs/calibration.md h
 
 import os
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -16,6 +17,8 @@ from duolux.calibration.response import Floats
 
 FORMAT = 1
 REFERENCE = "reference white"
+_DIMMEST_WHITE_CD_M2 = 1e-9
+_Value = Annotated[float, msgspec.Meta(ge=-1e30, le=1e30)]
 
 
 class _Header(msgspec.Struct):
@@ -27,8 +30,8 @@ class Reading(msgspec.Struct, frozen=True):
     patch: str
     sitting: int
     """Counts the interruptions. Drift is not followed from one sitting into the next."""
-    time_s: float
-    xyz: tuple[float | None, float, float | None]
+    time_s: _Value
+    xyz: tuple[_Value | None, _Value, _Value | None]
     error_cd_m2: float
     samples: int
 
@@ -87,7 +90,8 @@ class Readings:
         return np.asarray(whites / whites[:1] - 1)
 
     def _whites(self) -> list[Reading]:
-        return [each for each in self._all if each.patch == REFERENCE and each.xyz[1] > 0]
+        whites = (each for each in self._all if each.patch == REFERENCE)
+        return [each for each in whites if each.xyz[1] > _DIMMEST_WHITE_CD_M2]
 
 
 def _line(record: msgspec.Struct) -> bytes:

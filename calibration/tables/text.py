@@ -21,6 +21,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+MAX_ROWS = 300_000
 _LINES_TO_JUDGE = 400
 _MOST_TITLES = 4
 
@@ -92,8 +93,11 @@ def number(cell: str, decimal: Decimal) -> float | None:
 def parse_table(text: str, origin: str, decimal: Decimal | None = None) -> Table:
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     lines = re.sub("[\ufeff\u200b\x1a]", "", text).split("\n")
+    filled = [(n, line) for n, line in enumerate(lines, start=1) if line.strip(" \t,;")]
+    if len(filled) > MAX_ROWS:
+        raise DuoluxError(f"{origin}: over {MAX_ROWS} rows; average the repeats of each level")
     delimiter = max(_DELIMITERS, key=lambda each: _tidiness(lines[:_LINES_TO_JUDGE], each))
-    rows = [Row(n, _cells(line, delimiter)) for n, line in enumerate(lines, start=1)]
+    rows = [Row(n, _cells(line, delimiter)) for n, line in filled]
     rows = [row for row in rows if any(row.cells)]
     data = [index for index, row in enumerate(rows) if row.is_data]
     if not data:

@@ -1,11 +1,12 @@
 """The matrices that a lattice of LEDs gives rise to, built on the host at set-up."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from duolux.calibration.errors import DuoluxError
 from duolux.calibration.lattice import gains, gaussian, nominal_positions_px, positions_px, sites
 from duolux.calibration.profile import Display, Leds
 from duolux.calibration.response import Floats
@@ -13,8 +14,18 @@ from duolux.kernels.passes.led import Scan, Separable, Sparse
 from duolux.kernels.passes.memory import Memory
 
 Indices = NDArray[np.intp]
-Gaussians = Iterable[tuple[float, float]]
+Gaussians = Sequence[tuple[float, float]]
 """Pairs of weight and σ in pixels."""
+MAX_TABLE = 1 << 25
+
+
+def check_size(entries: int, limit: int = MAX_TABLE) -> None:
+    """Before building a table. Each key of a profile is in range, but their product may not be."""
+    if entries > limit:
+        raise DuoluxError(
+            "this LED lattice is too costly to model; check leds.rows, columns, pitch_px and "
+            "psf_sigma_px, or leave out offset_px"
+        )
 
 
 def leds_of(display: Display) -> Leds:
@@ -56,6 +67,7 @@ def lattice_map(leds: Leds, terms: Gaussians, xs: Floats, ys: Floats, sigmas: fl
     sheets = 2 if leds.layout == "hex" and leds.rows > 1 else 1
     x0, y0 = leds.origin_px + (positions_px(leds) - nominal_positions_px(leds)).mean(axis=0)
     (dx, dy), rows = leds.pitch_px, -(-leds.rows // sheets)
+    check_size(len(terms) * sheets * (len(ys) * rows + len(xs) * leds.columns))
     down, across = [], []
     for weight, sigma in terms:
         for sheet in range(sheets):
@@ -79,6 +91,7 @@ def psf(leds: Leds, distance_px: Floats, widened_px: float = 0.0) -> Floats:
 
 def neighbours(leds: Leds, pitches: float) -> tuple[Indices, Floats]:
     """(LEDs, k): the others within so many pitches, and how far in pixels; Inf where none is."""
+    check_size(int(leds.count * np.pi * pitches**2))
     row, column = sites(leds)
     reach = int(np.ceil(pitches)) + 1
     number = np.full((leds.rows + 2 * reach, leds.columns + 2 * reach), -1)
@@ -98,10 +111,11 @@ def neighbours(leds: Leds, pitches: float) -> tuple[Indices, Floats]:
 
 def around_leds(leds: Leds, cells: Cells, sigma_px: float) -> tuple[Indices, Floats]:
     """(LEDs, k): the cells around each LED, and Gaussian weights that sum to 1."""
-    axes = []
+    axes, span = [], int(4 * sigma_px / cells.size_px) + 2
+    check_size(leds.count * min(span, len(cells.xs)) * min(span, len(cells.ys)))
     for centres, at in zip((cells.xs, cells.ys), positions_px(leds).T, strict=True):
         at = at.clip(centres[0], centres[-1])[:, None]
-        count = min(int(4 * sigma_px / cells.size_px) + 2, len(centres))
+        count = min(span, len(centres))
         start = np.rint(at / cells.size_px - count / 2).astype(int).clip(0, len(centres) - count)
         index = start + np.arange(count)
         weights = np.exp(-0.5 * ((centres[index] - at) / max(sigma_px, cells.size_px / 2)) ** 2)

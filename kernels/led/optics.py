@@ -1,17 +1,20 @@
 """Backlight simulation: the light behind the front panel, from LED codes."""
 
+import math
+
 import numpy as np
 
 from duolux.calibration.lattice import gains, nominal_positions_px, positions_px
 from duolux.calibration.profile import Display, Leds
 from duolux.calibration.response import Floats, led_table
 from duolux.kernels import taps
-from duolux.kernels.led.geometry import gaussians, lattice_map, leds_of
+from duolux.kernels.led.geometry import check_size, gaussians, lattice_map, leds_of
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import Backlight, Taps
 from duolux.kernels.passes.led import Splats
 from duolux.kernels.passes.memory import Array, Memory
 
+_MAX_SPLATTED = 1 << 34
 _STRAY_SIGMAS = 0.02
 """An LED this far off the lattice, in σ, changes a Gaussian by about 1% of its height."""
 
@@ -30,11 +33,17 @@ class LedOptics:
         samples_a_sigma, sigmas, tolerance = (16, 7.5, 1e-5) if exact else (3.9, 4.5, _STRAY_SIGMAS)
         offsets = positions_px(leds) - nominal_positions_px(leds)
         stray_px = np.hypot(*(offsets - offsets.mean(axis=0)).T).max()
-        narrow = [term for term in gaussians(leds) if stray_px > tolerance * term[1]]
-        tail = [term for term in gaussians(leds) if term not in narrow]
         step_px = int(min(sigma for _, sigma in gaussians(leds)) / samples_a_sigma)
         ys, rows = _grid(display.front.height, step_px)
         xs, columns = _grid(display.front.width, step_px)
+
+        def is_narrow(sigma_px: float) -> bool:
+            """Where exactness would take minutes, the emulator settles for the splitter's."""
+            costly = leds.count * math.prod(_window(xs, ys, sigmas * sigma_px)) > _MAX_SPLATTED
+            return bool(stray_px > (_STRAY_SIGMAS if costly else tolerance) * sigma_px)
+
+        narrow = [term for term in gaussians(leds) if is_narrow(term[1])]
+        tail = [term for term in gaussians(leds) if term not in narrow]
 
         self._table = memory.constant(led_table(leds))
         self._levels = memory.zeros((leds.count,))
@@ -63,6 +72,11 @@ def _grid(side: int, step_px: int) -> tuple[Floats, Taps]:
     return at, taps.cubic(np.arange(side) / step_px + 1, len(at))
 
 
+def _window(xs: Floats, ys: Floats, radius_px: float) -> list[int]:
+    """The samples across and down that one splat covers."""
+    return [int(np.count_nonzero(at - at[0] <= 2 * radius_px)) for at in (xs, ys)]
+
+
 def _splats(
     memory: Memory,
     leds: Leds,
@@ -72,13 +86,16 @@ def _splats(
     ys: Floats,
     sigmas: float,
 ) -> Splats:
-    def windows(at: Floats, centres: Floats) -> tuple[Array, Floats]:
-        size = int(np.count_nonzero(at - at[0] <= 2 * sigmas * sigma_px))
+    wide, high = _window(xs, ys, sigmas * sigma_px)
+    check_size(leds.count * (wide + high))
+    check_size(leds.count * wide * high, _MAX_SPLATTED)
+
+    def windows(at: Floats, centres: Floats, size: int) -> tuple[Array, Floats]:
         start = np.searchsorted(at, centres - sigmas * sigma_px).clip(0, len(at) - size)
         distance = np.abs(at[start[:, None] + np.arange(size)] - centres[:, None]) / sigma_px
         return memory.constant(start, np.int32), np.exp(-0.5 * distance**2) * (distance <= sigmas)
 
     x, y = positions_px(leds).T
-    (left, across), (top, down) = windows(xs, x), windows(ys, y)
+    (left, across), (top, down) = windows(xs, x, wide), windows(ys, y, high)
     strength = leds.peak_cd_m2 * weight * gains(leds)[:, None]
     return Splats(top, left, memory.constant(strength * down), memory.constant(across))

@@ -46,6 +46,7 @@ def cell_size_px(display: Display) -> int:
     side = math.sqrt(display.front.width * display.front.height)
     sigma = min(sigma for _, sigma in gaussians(leds_of(display)))
     size = min(max(0.7 * sigma, side / 160), max(side / 45, 24))
+    size = max(size, max(display.light_shape[:2]) / 400)  # A strip would have thousands in a row.
     return 4 * round(size / 4) if size >= 8 else math.ceil(size)
 
 

@@ -33,7 +33,7 @@ _MAX_PRODUCERS = 16
 class _Producer:
     def __init__(self, connection: socket.socket) -> None:
         self.connection = connection
-        self._maps: dict[int, mmap.mmap] = {}
+        self._maps: dict[tuple[int, int], mmap.mmap] = {}
 
     def tell(self, news: Hello | Released | Presented) -> None:
         """From any thread, without waiting. The producer may be gone."""
@@ -66,16 +66,16 @@ class _Producer:
 
     def _mapped(self, file: int, count: int) -> Pixels:
         """Mappings are kept, since a new one costs as much in page faults as a copy."""
-        inode = os.fstat(file).st_ino
-        if inode not in self._maps:
+        key = os.fstat(file).st_ino, count
+        if key not in self._maps:
             # Reading past the end of a file that has shrunk would kill the daemon.
             if not fcntl.fcntl(file, fcntl.F_GET_SEALS) & fcntl.F_SEAL_SHRINK:
                 raise ValueError("its memory is not sealed")
             if len(self._maps) >= protocol.BUFFERS:
                 del self._maps[next(iter(self._maps))]
             # Writable, because kernels are compiled anew for a read-only array.
-            self._maps[inode] = mmap.mmap(file, 0, mmap.MAP_SHARED | mmap.MAP_POPULATE)
-        return np.frombuffer(self._maps[inode], np.float32, count)
+            self._maps[key] = mmap.mmap(file, 4 * count, mmap.MAP_SHARED | mmap.MAP_POPULATE)
+        return np.frombuffer(self._maps[key], np.float32)
 
 
 class _Server:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,7 +13,7 @@ from duolux.calibration.errors import DuoluxError
 from duolux.driver.sources.decoding import Damaged, check_size
 from duolux.driver.sources.picture import Encoding, Picture, Samples
 
-_PFM_HEADER = re.compile(rb"P([Ff])\s+(?:#.*\s+)*(\d+)\s+(\d+)\s+(\S+?)[ \t]*\r?\n")
+_PFM_HEADER = re.compile(rb"P([Ff])\s+(?:#.*\n\s*)*(\d+)\s+(\d+)\s+(\S+?)[ \t]*\r?\n")
 
 
 def read_pfm(path: Path) -> Picture:
@@ -37,7 +38,8 @@ def read_numpy(path: Path) -> Picture:
     with path.open("rb") as file:
         old = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, by_column, dtype = read_header(file)
+        with warnings.catch_warnings(action="ignore"):
+            shape, by_column, dtype = read_header(file)
         if len(shape) < 2 or shape[2:] not in ((), (1,), (3,)):
             raise DuoluxError(f"the array has shape {shape}; save (H, W, 3), (H, W, 1) or (H, W)")
         if dtype.kind not in "fiub":
