@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from duolux.calibration.profile import BT709, Primaries
 from duolux.calibration.response import Floats
@@ -39,6 +40,20 @@ def rgb_to_xyz(primaries: Primaries) -> Floats:
 def luminance_weights(primaries: Primaries) -> tuple[float, float, float]:
     red, green, blue = rgb_to_xyz(primaries)[1].tolist()
     return red, green, blue
+
+
+def channel_weights(primaries: Primaries | None, channels: int) -> tuple[float, ...]:
+    """Each channel's share of the luminance of grey or RGB light. No primaries means BT.709."""
+    return luminance_weights(primaries or BT709) if channels == 3 else (1.0,)
+
+
+def luminance_of(
+    light: NDArray[np.float32], primaries: Primaries | None = None
+) -> NDArray[np.float32]:
+    """(...) from (..., 3) or (..., 1)."""
+    if light.shape[-1] == 1:
+        return light[..., 0]
+    return np.asarray(light @ np.array(channel_weights(primaries, 3), np.float32))
 
 
 def adaptation(source: Floats, target: Floats) -> Floats:

@@ -10,15 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import luminance_of
 from duolux.calibration.files import replacing
-from duolux.calibration.profile import BT709
 
 Picture = NDArray[np.uint8]
 """(H, W, 3) sRGB codes."""
 Palette = Literal["heat", "diverging"]
 
-_WEIGHTS = np.array(luminance_weights(BT709), np.float32)
 _BRIGHTEST = np.float32(1e12)
 _MIDDLE_GREY = 0.18
 _SRGB_STEPS = 16383
@@ -45,7 +43,7 @@ def exposure_of(light: ArrayLike) -> tuple[float, float]:
     pixels = np.asarray(light)
     step = max(1, math.isqrt(pixels.shape[0] * pixels.shape[1] // 40_000))
     sample = _cleaned(pixels[::step, ::step])
-    luminance = sample @ _WEIGHTS if sample.shape[2] == 3 else sample[..., 0]
+    luminance = luminance_of(sample)
     lit = luminance[luminance > 1e-5 * np.percentile(luminance, 99)]
     if not lit.size:
         return _MIDDLE_GREY, 1.0
@@ -84,8 +82,7 @@ def false_colour(
     scale: bool = True,
 ) -> Picture:
     """A plane in colours from `low` to `high`, above a scale. Colour light shows its luminance."""
-    plane = np.atleast_3d(np.asarray(values, np.float32))
-    plane = plane @ _WEIGHTS if plane.shape[2] == 3 else plane[..., 0]
+    plane = luminance_of(np.atleast_3d(np.asarray(values, np.float32)))
     colours = palette_table(palette).take(
         (_position(plane, low, high, log) * 255 + 0.5).astype(np.intp), axis=0
     )

@@ -5,11 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from duolux.calibration.brackets.sensors import RecoveredSensor
+from duolux.calibration.colour import luminance_of
 from duolux.calibration.profile_writer import rounded
 from duolux.calibration.report import Plot, Series
 from duolux.driver import pictures
 from duolux.driver.calibrate.findings import Finding, percent
-from duolux.driver.calibrate.photographs import Merged, luminance_of
+from duolux.driver.calibrate.photographs import Merged
 
 _PREVIEW_PX = 640
 _WELL_EXPOSED = 0.02, 0.7

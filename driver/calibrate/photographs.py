@@ -17,11 +17,10 @@ from duolux.calibration.brackets.sensors import (
     full_scale,
     recover_response,
 )
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import luminance_of
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.files import read_text, replacing
 from duolux.calibration.fitting.geometry import Photo
-from duolux.calibration.profile import BT709
 from duolux.driver.calibrate.settings import Merging
 from duolux.driver.sources.decoding import decoding
 from duolux.driver.sources.light import read_frames
@@ -39,11 +38,6 @@ class Merged:
     times_s: list[float]
     sensor: Sensor
     ghosts: int | None
-
-
-def luminance_of(light: Light) -> Photo:
-    weights = np.array(luminance_weights(BT709), np.float32)
-    return np.asarray(light @ weights if light.shape[2] == 3 else light[..., 0])
 
 
 def read_photo(path: Path) -> Photo:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import channel_weights
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.fitting.geometry import Photo
-from duolux.calibration.profile import BT709, Display
+from duolux.calibration.profile import Display
 from duolux.calibration.report import Plot, Series
 from duolux.calibration.response import Floats
 from duolux.driver import console
@@ -110,7 +110,7 @@ def _errors(
     pipeline = Pipeline(display, method, backend)
     pipeline.preparer.grading = Grading(fit="cover")
     emulator = rig.emulator if display is rig.truth else Emulator(display, backend)
-    weights = luminance_weights(display.primaries or BT709) if display.front.channels == 3 else (1,)
+    weights = channel_weights(display.primaries, display.front.channels)
     # An odd step does not fall in with the dither's tiles.
     step = int(np.sqrt(display.front.width * display.front.height / _MOST_PIXELS)) | 1
 

@@ -6,7 +6,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import channel_weights
 from duolux.calibration.gsdf import jnd_index
 from duolux.calibration.profile import BT709, Display
 from duolux.calibration.vision import PU21_PEAK, Eye, Plane, pu21
@@ -51,7 +51,7 @@ class Judge:
         self._cvvdp = ColorVideoVdp(display.light_shape, primaries, ppd) if judging.cvvdp else None
         self._eye = Eye(display.light_shape, ppd)
         self._predictor = Predictor(self._eye) if judging.predictor else None
-        self._weights = luminance_weights(primaries) if display.front.channels == 3 else (1.0,)
+        self._weights = channel_weights(primaries, display.front.channels)
 
     def see(self, light: Light) -> Sight:
         """NaN and negative values count as black, as they do for the splitter."""

@@ -6,11 +6,9 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-import numpy as np
-
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import luminance_of
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.profile import BT709, Display
+from duolux.calibration.profile import Display
 from duolux.driver.outputs.output import Controls, Output, Shown
 from duolux.kernels.backends import open_backend
 from duolux.kernels.drive import black_drive
@@ -66,8 +64,7 @@ class Headless(Output):
 
 
 def _luminances(display: Display, light: Light) -> dict[str, float]:
-    weights = luminance_weights(display.primaries or BT709) if light.shape[2] == 3 else (1.0,)
-    luminance = light @ np.array(weights, np.float32)
+    luminance = luminance_of(light, display.primaries)
     return {
         "min_cd_m2": float(luminance.min()),
         "mean_cd_m2": float(luminance.mean()),

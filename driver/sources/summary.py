@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from duolux.calibration.colour import luminance_weights
-from duolux.calibration.profile import BT709
+from duolux.calibration.colour import luminance_of
 from duolux.driver.sources.frame import Frame
 from duolux.driver.sources.light import finite, upright_pixels
 
@@ -24,8 +23,7 @@ class Summary:
         pixels = finite(stored)
         if pixels is not stored:
             self.non_finite_pixels += int((~np.isfinite(stored)).any(axis=2).sum())
-        weights = luminance_weights(frame.primaries or BT709) if pixels.shape[2] == 3 else (1,)
-        luminance = np.abs(np.maximum(pixels @ np.array(weights, np.float32), 0)).ravel()
+        luminance = np.abs(np.maximum(luminance_of(pixels, frame.primaries), 0)).ravel()
         bins = luminance.view(np.int32) >> _DROPPED_BITS
         self._counts += np.bincount(bins, minlength=len(self._counts))
         self._least = min(self._least, float(luminance.min()))

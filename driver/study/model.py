@@ -4,9 +4,8 @@ import logging
 
 import numpy as np
 
-from duolux.calibration.colour import luminance_weights
+from duolux.calibration.colour import channel_weights
 from duolux.calibration.gsdf import jnd_index
-from duolux.calibration.profile import BT709
 from duolux.calibration.response import Floats
 from duolux.calibration.vision import Eye, pixels_per_degree
 from duolux.driver.console import progress
@@ -29,8 +28,7 @@ class ModelObserver:
         display, design = stimuli.display, stimuli.design
         self._stimuli, self._emulator = stimuli, Emulator(display, backend)
         self._channels = laguerre_gauss(design.size, design.sigma)
-        colour = display.front.channels == 3
-        self._weights = luminance_weights(display.primaries or BT709) if colour else (1.0,)
+        self._weights = np.array(channel_weights(display.primaries, display.front.channels))
         (rows, left), (_, right) = stimuli.places
         self._both = rows, slice(left.start, right.stop)
         ppd = pixels_per_degree(display.front.pixel_pitch_mm, design.distance)
@@ -67,8 +65,8 @@ class ModelObserver:
         """(2, channels): the left image's and the right's."""
         size = self._stimuli.design.size
         light = self._emulator(self._stimuli.drive(mode, pair))
-        luminance = light[self._both] @ np.array(self._weights)
+        luminance = light[self._both] @ self._weights
         # The eye is linear and the surround is even, so only what differs from it needs blurring.
-        surround = float(light[0, 0] @ np.array(self._weights))
+        surround = float(light[0, 0] @ self._weights)
         jnds = jnd_index(self._eye(luminance - surround) + surround)
         return np.stack([jnds[:, :size].ravel(), jnds[:, -size:].ravel()]) @ self._channels.T
