@@ -117,10 +117,14 @@ class _Axis:
         return np.asarray(values[(values >= 10**self.low) & (values <= 10**self.high)], float)
 
 
-def _round_steps(low: float, high: float) -> Floats:
-    least = (high - low) / _MOST_TICKS
+def round_step(least: float) -> float:
+    """The smallest of 1, 2 or 5 times a power of ten that is no less than `least`."""
     decade = 10.0 ** math.floor(math.log10(least))
-    step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least)
+    return next(size * decade for size in (1, 2, 5, 10) if size * decade >= least)
+
+
+def _round_steps(low: float, high: float) -> Floats:
+    step = round_step((high - low) / _MOST_TICKS)
     return np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1), float)
 
 

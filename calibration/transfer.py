@@ -79,11 +79,5 @@ CURVES: dict[str, Callable[[ArrayLike], Floats]] = {
 """What each transfer does to one channel. Only HLG has a further step, `hlg_gain`."""
 
 
-def to_light(signal: ArrayLike, transfer: str, peak_cd_m2: float = HLG_PEAK_CD_M2) -> Floats:
-    """(..., channels) signal as cd/m² for PQ and HLG, and as 0 to 1 for the others."""
-    linear = CURVES[transfer](signal)
-    return linear * hlg_gain(linear, peak_cd_m2) if transfer == "hlg" else linear
-
-
 def _unit(values: ArrayLike) -> Floats:
     return np.clip(np.asarray(values, np.float64), 0.0, 1.0)

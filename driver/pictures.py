@@ -12,6 +12,8 @@ from PIL import Image, ImageDraw, ImageFont
 
 from duolux.calibration.colour import luminance_of
 from duolux.calibration.files import replacing
+from duolux.calibration.plot import round_step
+from duolux.calibration.transfer import linear_to_srgb
 
 Picture = NDArray[np.uint8]
 """(H, W, 3) sRGB codes."""
@@ -107,7 +109,7 @@ def colour_scale(
     """The strip that explains `false_colour`."""
     size = _text_px(width)
     strip = Image.new("RGB", (width, 3 * size), _PAPER)
-    draw, font, unit = ImageDraw.Draw(strip), _font(size), _printable(unit)
+    draw, font, unit = ImageDraw.Draw(strip), _font(size), _in_ascii(unit)
     left = size // 2
     length = max(width - 2 * left - round(font.getlength(f"  {unit}") if unit else 0), 1)
     ramp = Image.fromarray(palette_table(palette)[None]).resize((length, size * 3 // 4))
@@ -142,7 +144,7 @@ def sheet(
     """Labelled pictures in a grid; by default one that is about as wide as a monitor's shape."""
     images = [Image.fromarray(shrunk(picture, tile_width)) for _, picture in tiles]
     size = _text_px(max(image.width for image in images))
-    font, labels = _font(size), [_printable(label) for label, _ in tiles]
+    font, labels = _font(size), [_in_ascii(label) for label, _ in tiles]
     width = max(*(image.width for image in images), *(int(font.getlength(x)) for x in labels))
     across = width + _GAP_PX
     down = max(image.height for image in images) + size * 3 // 2 + _GAP_PX
@@ -150,7 +152,7 @@ def sheet(
     top, rows = _GAP_PX + (2 * size if title else 0), math.ceil(len(tiles) / columns)
     page = Image.new("RGB", (_GAP_PX + columns * across, top + rows * down), _PAPER)
     draw = ImageDraw.Draw(page)
-    draw.text((_GAP_PX, _GAP_PX), _printable(title), _INK, _font(size * 5 // 4))
+    draw.text((_GAP_PX, _GAP_PX), _in_ascii(title), _INK, _font(size * 5 // 4))
     for index, (label, image) in enumerate(zip(labels, images, strict=True)):
         x, y = _GAP_PX + index % columns * across, top + index // columns * down
         draw.text((x, y), label, _INK, font)
@@ -180,9 +182,7 @@ def _cleaned(light: ArrayLike) -> NDArray[np.float32]:
 
 @cache
 def _srgb_table() -> NDArray[np.uint8]:
-    """IEC 61966-2-1."""
-    linear = np.linspace(0, 1, _SRGB_STEPS + 1)
-    signal = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+    signal = linear_to_srgb(np.linspace(0, 1, _SRGB_STEPS + 1))
     return (255 * signal).round().astype(np.uint8)
 
 
@@ -200,8 +200,7 @@ def _ticks(low: float, high: float, log: bool) -> list[float]:
     if log and high >= 100 * low:
         decades = range(math.ceil(math.log10(low) - 1e-9), math.floor(math.log10(high) + 1e-9) + 1)
         return [10.0**decade for decade in decades]
-    decade = 10 ** math.floor(math.log10((high - low) / 6))
-    step = next(decade * each for each in (1, 2, 5, 10) if decade * each >= (high - low) / 6)
+    step = round_step((high - low) / 6)
     return [step * n for n in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
 
 
@@ -214,7 +213,7 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 
-def _printable(text: str) -> str:
+def _in_ascii(text: str) -> str:
     """Pillow's own font has little beyond ASCII."""
     return text.translate(
         str.maketrans({"²": "2", "×": "x", "–": "-", "\u2212": "-", "σ": "sigma"})

@@ -89,6 +89,11 @@ def percent(share: float | np.floating[Any]) -> float:
     return round(100 * float(share), 3)
 
 
+def channel_styles(count: int) -> tuple[tuple[str, int], ...]:
+    """The name of each curve of a colour or a grey response, and its colour in a plot."""
+    return (("red", 6), ("green", 2), ("blue", 0)) if count == 3 else (("grey", 7),)
+
+
 def earlier_findings(path: Path, *, replace: bool) -> list[Finding]:
     """Those in a report that is already there. Any other file is replaced only if asked."""
     if not path.exists():

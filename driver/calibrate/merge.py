@@ -9,7 +9,7 @@ from duolux.calibration.colour import luminance_of
 from duolux.calibration.profile_writer import rounded
 from duolux.calibration.report import Plot, Series
 from duolux.driver import pictures
-from duolux.driver.calibrate.findings import Finding, percent
+from duolux.driver.calibrate.findings import Finding, channel_styles, percent
 from duolux.driver.calibrate.photographs import Merged
 
 _PREVIEW_PX = 640
@@ -39,10 +39,9 @@ def merge_finding(merged: Merged) -> Finding:
     if isinstance(sensor, RecoveredSensor):
         curves = np.exp(sensor.log_response)
         finding.figures["response"] = {"exposure": rounded(curves, 5)}
-        names = (("red", 6), ("green", 2), ("blue", 0)) if len(curves) == 3 else (("grey", 7),)
         series = [
             Series(name, np.arange(len(curve)), curve, "line", colour)
-            for (name, colour), curve in zip(names, curves, strict=True)
+            for (name, colour), curve in zip(channel_styles(len(curves)), curves, strict=True)
         ]
         finding.plots.append(Plot("The camera's response", "code", "exposure", series, log_y=True))
     finding.add_picture("The merged photograph, tone-mapped", pictures.preview(small))

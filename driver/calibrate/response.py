@@ -18,12 +18,11 @@ from duolux.calibration.report import Plot, Series
 from duolux.calibration.response import Floats, led_table
 from duolux.calibration.tables.patches import Patches, greys
 from duolux.driver.calibrate import patterns
-from duolux.driver.calibrate.findings import Finding, percent
+from duolux.driver.calibrate.findings import Finding, channel_styles, percent
 from duolux.driver.calibrate.lab import Lab
 from duolux.kernels.drive import Codes
 from duolux.kernels.projector.optics import vignetting
 
-_CHANNELS = (("red", 6), ("green", 2), ("blue", 0))
 _HELD = (0.0, 0.4)
 """Besides full: where one layer stands while the other is swept."""
 _COONS_SIDE = 17
@@ -164,7 +163,7 @@ def _values(fit: PanelFit, display: Display, panel: str) -> dict[str, Any]:
 
 
 def _named(fit: PanelFit) -> list[tuple[str, int, CurveFit]]:
-    names = _CHANNELS if len(fit.curves) == 3 else (("grey", 7),)
+    names = channel_styles(len(fit.curves))
     return [(*name, curve) for name, curve in zip(names, fit.curves, strict=False)]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from duolux.calibration.limits import Range
+from duolux.calibration.transfer import linear_to_srgb
 from duolux.driver.pictures import palette_table
 from duolux.driver.window import theme
 from duolux.driver.window.canvas import Box, Canvas, Colour
@@ -61,8 +62,7 @@ def _curve_ticks(curve: Curve) -> Ticks:
         if value < curve.white:
             x = value / curve.white
             shown = x * (1 + curve.knee) / (x + curve.knee)
-            code = 12.92 * shown if shown < 0.0031308 else 1.055 * shown ** (1 / 2.4) - 0.055
-            ticks.append((code, f"{value:g}"))
+            ticks.append((float(linear_to_srgb(shown)), f"{value:g}"))
     return ticks
 
 

@@ -42,7 +42,8 @@ def test_pq_and_srgb_match_colour_science_both_ways():
 def test_hlg_with_its_system_gamma_matches_colour_science(peak):
     signal = np.random.default_rng(0).random((500, 3))
     expected = colour.models.eotf_BT2100_HLG(signal, L_W=peak)
-    assert_allclose(transfer.to_light(signal, "hlg", peak), expected, rtol=1e-6)
+    scene = transfer.hlg_to_scene(signal)
+    assert_allclose(scene * transfer.hlg_gain(scene, peak), expected, rtol=1e-6)
 
 
 def test_hlg_gamma_beyond_2000_rises_by_a_ninth_with_each_doubling():

@@ -9,6 +9,7 @@ from duolux.calibration.errors import DuoluxError
 from duolux.calibration.options import choose
 from duolux.calibration.profile import BT709, Display
 from duolux.calibration.profile_file import load_display
+from duolux.driver.sources.clip import Still
 from duolux.driver.sources.easel import Easel, Pixels
 from duolux.driver.sources.frame import Frame, Source
 from duolux.driver.sources.patterns.charts import CHARTS
@@ -21,22 +22,10 @@ PATTERNS: dict[str, Callable[..., object]] = {
 }
 
 
-class StillPattern(Source):
-    still = True
-    frame_count = 1
-
-    def __init__(self, pixels: Pixels) -> None:
-        self._frame: Frame | None = Frame(pixels, "display", None)
-
-    def read(self) -> Frame | None:
-        frame, self._frame = self._frame, None
-        return frame
-
-
 class MovingPattern(Source):
-    def __init__(self, backdrop: Pixels, mover: Mover, fps: float | None) -> None:
+    def __init__(self, backdrop: Pixels, mover: Mover, fps: float | None, description: str) -> None:
         self._backdrop, self._mover, self._easel = backdrop, mover, Easel(backdrop)
-        self._index, self.fps = -1, fps
+        self._index, self.fps, self.description = -1, fps, description
 
     def read(self) -> Frame:
         self._index = index = self._index + 1
@@ -53,13 +42,10 @@ def open_pattern(where: str, reading: Reading, display: Display | None) -> Sourc
         drawn = choice.target(screen, **choice.values)
     except DuoluxError as error:
         raise DuoluxError(f"{choice.name}: {error}") from error
-    source: Source
+    description = f"the pattern {choice}, {screen.width}x{screen.height}, in cd/m2"
     if isinstance(drawn, tuple):
-        source = MovingPattern(_for_panel(drawn[0], display), drawn[1], reading.fps)
-    else:
-        source = StillPattern(_for_panel(drawn, display))
-    source.description = f"the pattern {choice}, {screen.width}x{screen.height}, in cd/m2"
-    return source
+        return MovingPattern(_for_panel(drawn[0], display), drawn[1], reading.fps, description)
+    return Still(Frame(_for_panel(drawn, display), "display", None), description)
 
 
 def _for_panel(drawn: object, display: Display) -> Pixels:
