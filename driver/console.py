@@ -27,6 +27,11 @@ def _plain(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def printable(name: object) -> str:
+    """A file's name may hold control characters, or bytes that are not text."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(name))
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Aligned columns that are never cut or wrapped. Those that hold numbers align right."""
     cells = [[str(cell) for cell in row] for row in rows]

@@ -140,11 +140,6 @@ def write_report(path: Path, name: str, findings: Iterable[Finding]) -> None:
         scratch.write_text(report.html() + store, encoding="utf-8")
 
 
-def printable(name: object) -> str:
-    """A file's name need not be valid Unicode."""
-    return str(name).encode(errors="replace").decode()
-
-
 def _label(key: str) -> str:
     name, unit = next(((key.removesuffix(s), u) for s, u in _UNITS.items() if key.endswith(s)))
     return re.sub(_INITIALS, lambda word: word[0].upper(), name.replace("_", " ")) + unit

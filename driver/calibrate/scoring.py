@@ -14,7 +14,7 @@ from duolux.calibration.profile import Display
 from duolux.calibration.report import Plot, Series
 from duolux.calibration.response import Floats
 from duolux.driver import console
-from duolux.driver.calibrate.findings import Finding, percent, printable
+from duolux.driver.calibrate.findings import Finding, percent
 from duolux.driver.calibrate.verify import Pipeline
 from duolux.driver.calibrate.virtual import VirtualRig
 from duolux.driver.prepare.grading import Grading
@@ -72,7 +72,8 @@ def score(
         key = label.replace(" ", "_")
         finding.figures[key] = _summary(pooled)
         finding.figures["scenes"][key] = {
-            printable(name): _summary(errors) for name, errors in zip(scenes, each, strict=True)
+            console.printable(name): _summary(errors)
+            for name, errors in zip(scenes, each, strict=True)
         }
         rows.append([label, *(f"{value:.2f}" for value in finding.figures[key].values())])
         shares = np.linspace(1, 99, 99)

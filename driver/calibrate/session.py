@@ -14,7 +14,7 @@ from duolux.calibration.profile import Display
 from duolux.calibration.profile_file import built_in_names, display_from, load_display, profile_path
 from duolux.calibration.profile_writer import check_free, edited, write_profile
 from duolux.driver import console
-from duolux.driver.calibrate.findings import Finding, earlier_findings, printable, write_report
+from duolux.driver.calibrate.findings import Finding, earlier_findings, write_report
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class Session:
 
     def add(self, finding: Finding, source: object = None) -> None:
         if source is not None:
-            finding.figures["source"] = printable(source)
+            finding.figures["source"] = console.printable(source)
         if self.known is not None and finding.values:
             origin = f"the profile after {finding.step}"
             self._text = edited(self._text, finding.values, origin)

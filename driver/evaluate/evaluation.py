@@ -13,6 +13,7 @@ from scipy import fft
 
 from duolux.calibration.errors import DuoluxError
 from duolux.driver.cli import one_line
+from duolux.driver.console import printable
 from duolux.driver.evaluate.candidates import Group
 from duolux.driver.evaluate.judge import Flicker, Judge, Sight
 from duolux.driver.evaluate.maps import overlay, report_pictures
@@ -68,7 +69,7 @@ class Evaluation:
 
     def run(self, inputs: Sequence[str]) -> None:
         self._total = len(inputs) * sum(len(group.candidates) for group in self._groups)
-        order = {_printable(text): place for place, text in enumerate(inputs)}
+        order = {printable(text): place for place, text in enumerate(inputs)}
         with fft.set_workers(os.cpu_count() or 1):
             for group in self._groups:
                 judge = Judge(group.display, self._judging)
@@ -89,7 +90,7 @@ class Evaluation:
             for label, display in group.candidates.items():
                 with self._surviving(text, f"{label}: "):
                     rig = Rig(display, label.method, self._backend, self._judging.angle)
-                    runs.append(_Run(Result(_printable(text), label), rig))
+                    runs.append(_Run(Result(printable(text), label), rig))
             frames = prepared_frames(source, group.display, self._grading, self._backend)
             for index, light in enumerate(islice(frames, 1 if source.still else limit)):
                 wanted = judge.see(light)
@@ -142,12 +143,7 @@ class Evaluation:
             yield
         except Exception as error:
             log.debug("while evaluating %s", text, exc_info=True)
-            failure = (_printable(text), _printable(prefix + one_line(error)))
+            failure = (printable(text), printable(prefix + one_line(error)))
             if failure not in self.findings.failures:
                 self.findings.failures.append(failure)
                 log.error("%s", failure[1] if text in failure[1] else ": ".join(failure))
-
-
-def _printable(text: str) -> str:
-    """A file's name may hold control characters, or bytes that are not text."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
