@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import replacing
 from duolux.calibration.lattice import sites
 from duolux.calibration.profile import Display
 from duolux.driver.outputs.record import save_drive
@@ -41,11 +39,7 @@ def _save_codes(path: Path, codes: Codes, top: int) -> None:
     if top == 255:
         save_png(path, codes)
         return
-    import OpenImageIO  # Pillow has no 16-bit colour.
+    from duolux.driver.sources.stills import oiio  # Pillow has no 16-bit colour.
 
     wide = np.rint(np.arange(top + 1) * (65535 / top)).astype(np.uint16)[np.atleast_3d(codes)]
-    image = OpenImageIO.ImageBuf(wide)
-    image.specmod().attribute("png:compressionLevel", 1)
-    with replacing(path) as scratch:
-        if not image.write(str(scratch)):
-            raise DuoluxError(f"{path}: cannot write: {image.geterror()}; check the folder")
+    oiio.write(path, wide, {"png:compressionLevel": 1})

@@ -72,20 +72,14 @@ def merge_files(paths: Sequence[Path], merging: Merging) -> Merged:
 
 
 def write_hdr(path: Path, light: Light) -> None:
-    import OpenImageIO
-
-    with replacing(path) as scratch:
-        if path.suffix.lower() == ".npy":
-            with scratch.open("wb") as file:
-                np.save(file, light)
-            return
-        scratch.touch()
-        if path.suffix.lower() == ".hdr":
-            light = np.broadcast_to(light.clip(0), (*light.shape[:2], 3))
-        picture = OpenImageIO.ImageBuf(np.ascontiguousarray(light))
-        with oiio.utf8_name(scratch) as name:
-            if not picture.write(name, fileformat=path.suffix[1:].lower()):
-                raise OSError(picture.geterror())
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.save(file, light)
+    elif suffix == ".hdr":
+        oiio.write(path, np.broadcast_to(light.clip(0), (*light.shape[:2], 3)))
+    else:
+        oiio.write(path, light)
 
 
 def _read_bracket(paths: Sequence[Path]) -> tuple[list[Samples], list[tuple[float, float, float]]]:

@@ -1,4 +1,5 @@
 import json
+import os
 
 import numpy as np
 import OpenImageIO
@@ -9,6 +10,8 @@ from PIL import Image
 from duolux import Splitter, load_display
 from duolux.calibration.profile_file import table_of
 from duolux.driver.cli import COMMANDS, main
+from duolux.driver.drive_files import write_drive
+
 from tests.support import scene, small_led
 
 
@@ -44,6 +47,14 @@ def test_deep_codes_survive_their_png(tmp_path):
     pixels = OpenImageIO.ImageBuf(str(tmp_path / "out/a.front.png")).get_pixels("uint16")
     with np.load(tmp_path / "out/a.npz") as drive:
         np.testing.assert_array_equal(np.rint(pixels * (1023 / 65535)), drive["front"])
+
+
+def test_deep_codes_are_written_under_a_name_that_is_not_utf_8(tmp_path):
+    name = os.fsdecode(b"\xe9")
+    display = small_led({"front.bits": 10})
+    drive = Splitter(display, "crosstalk", "reference").split(scene(display.light_shape))
+    _, front, _ = write_drive(tmp_path, name, display, drive, png=True)
+    assert Image.open(front).size == (320, 180)
 
 
 def test_a_control_line_display_also_gets_its_wire_frame(tmp_path):

@@ -1,12 +1,14 @@
 """OpenImageIO, which reports a failure by returning None, with exceptions instead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import OpenImageIO
 
+from duolux.calibration.files import replacing
 from duolux.driver.sources.decoding import Damaged, check_size
 from duolux.driver.sources.picture import Samples
 
@@ -36,6 +38,18 @@ def utf8_name(path: Path) -> Iterator[str]:
     """The file by a name that C++ bindings accept, which a Latin-1 name is not."""
     with path.open("rb") as file:
         yield str(path) if str(path).isprintable() else f"/dev/fd/{file.fileno()}"
+
+
+def write(path: Path, samples: Samples, attributes: Mapping[str, int] | None = None) -> None:
+    """(H, W, channels) in the format that the suffix names; whole or not at all."""
+    image = OpenImageIO.ImageBuf(np.ascontiguousarray(samples))
+    for key, value in (attributes or {}).items():
+        image.specmod().attribute(key, value)
+    with replacing(path) as scratch:
+        scratch.touch()
+        with utf8_name(scratch) as name:
+            if not image.write(name, fileformat=path.suffix[1:].lower()):
+                raise OSError(image.geterror())
 
 
 def read_channels(image: Any, first: int, stop: int, dtype: str) -> Samples:
