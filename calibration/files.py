@@ -8,6 +8,7 @@ import tomllib
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,21 @@ def _advice(text: str, error: Exception) -> str:
     if line.startswith("```"):
         return "; delete the Markdown fences"
     return "; put text with backslashes in 'single quotes'" if "\\" in line else ""
+
+
+def check_format(found: object, known: int, origin: object) -> None:
+    """Refuse a file whose `format` is not the one that this version reads."""
+    if found != known:
+        newer = isinstance(found, int) and found > known
+        remedy = "upgrade duolux" if newer else f"write format = {known}"
+        raise DuoluxError(f"{origin}: format is {found!r} but this version reads {known}; {remedy}")
+
+
+def free_name(stem: str, *suffixes: str) -> Path:
+    """With the first suffix, and numbered if a file has the name with any of them."""
+    stems = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    free = next(s for s in stems if not any(Path(s + suffix).exists() for suffix in suffixes))
+    return Path(free + suffixes[0])
 
 
 @contextmanager

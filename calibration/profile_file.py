@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import read_toml
+from duolux.calibration.files import check_format, read_toml
 from duolux.calibration.options import unknown, validated
 from duolux.calibration.profile import FORMAT, Display
 
@@ -37,12 +37,8 @@ def load_display(name: str | os.PathLike[str]) -> Display:
 
 def display_from(table: Mapping[str, Any], origin: object) -> Display:
     """Validate a profile's contents; errors name `origin`."""
-    version = table.get("format", FORMAT)
-    if type(version) is int and version != FORMAT:
-        remedy = "upgrade duolux" if version > FORMAT else f"write format = {FORMAT}"
-        raise DuoluxError(
-            f"{origin}: format is {version} but this version reads {FORMAT}; {remedy}"
-        )
+    if type(version := table.get("format")) is int:
+        check_format(version, FORMAT, origin)
     return validated(table, Display, origin)
 
 

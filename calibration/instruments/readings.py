@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import read_text, replacing
+from duolux.calibration.files import check_format, read_text, replacing
 from duolux.calibration.instruments.meter import Average
 from duolux.calibration.response import Floats
 
@@ -104,10 +104,7 @@ def _load(path: Path, rig: str) -> list[Reading]:
         header = msgspec.json.decode(first, type=_Header)
     except msgspec.DecodeError as error:
         raise DuoluxError(f"{path}: not a file of readings; give another --readings") from error
-    if header.format != FORMAT:
-        raise DuoluxError(
-            f"{path}: format is {header.format} but this version reads {FORMAT}; upgrade duolux"
-        )
+    check_format(header.format, FORMAT, path)
     if header.rig != rig:
         raise DuoluxError(f"{path}: is of {header.rig}, not {rig}; give another --readings")
     readings = []

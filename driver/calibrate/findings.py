@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import read_text, replacing
+from duolux.calibration.files import check_format, read_text, replacing
 from duolux.calibration.report import Plot, Report, Series, jpeg
 from duolux.calibration.response import Floats
 from duolux.driver import console
@@ -103,8 +103,7 @@ def earlier_findings(path: Path, *, replace: bool) -> list[Finding]:
         if replace:
             return []
         raise DuoluxError(f"{path}: is not a calibration report; choose another, or add --force")
-    if int(stored[1]) != FORMAT:
-        raise DuoluxError(f"{path}: format is {stored[1]} but this reads {FORMAT}; upgrade duolux")
+    check_format(int(stored[1]), FORMAT, path)
     try:
         data = zlib.decompressobj().decompress(base64.b64decode(stored[2]), _MOST_STORED_BYTES)
         findings = msgspec.msgpack.decode(data, type=list[Finding])

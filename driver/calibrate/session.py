@@ -5,7 +5,6 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 from duolux.calibration.errors import DuoluxError
@@ -88,13 +87,6 @@ class Session:
 
 def slug(name: str) -> str:
     return "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60].strip("-") or "rig"
-
-
-def free_name(stem: str, *suffixes: str) -> Path:
-    """With the first suffix, and numbered if a file has the name with any of them."""
-    stems = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-    free = next(s for s in stems if not any(Path(s + suffix).exists() for suffix in suffixes))
-    return Path(free + suffixes[0])
 
 
 @contextmanager

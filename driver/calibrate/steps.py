@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import free_name
 from duolux.calibration.profile_file import load_display
 from duolux.calibration.profile_writer import check_free
 from duolux.calibration.report import Plot, Series
@@ -26,7 +27,7 @@ from duolux.driver.calibrate.patterns import photographed
 from duolux.driver.calibrate.photographs import HDR_SUFFIXES, merge_files, read_photo, write_hdr
 from duolux.driver.calibrate.psf import measure_psf, psf_of_photo
 from duolux.driver.calibrate.response import measure_response, response_finding
-from duolux.driver.calibrate.session import Destinations, Session, free_name, naming, slug
+from duolux.driver.calibrate.session import Destinations, Session, naming, slug
 from duolux.driver.calibrate.settings import Instruments, Merging, Verifying
 from duolux.driver.calibrate.verify import Pipeline, gsdf_targets, measure_verify, verify_finding
 from duolux.driver.calibrate.virtual import VirtualRig

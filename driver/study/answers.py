@@ -10,7 +10,7 @@ from typing import Annotated, Any, BinaryIO, Self
 import msgspec
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.files import read_text, replacing
+from duolux.calibration.files import check_format, read_text, replacing
 from duolux.calibration.options import validated
 from duolux.calibration.profile import Display
 from duolux.driver.study.design import Design, Side, trial_count
@@ -68,10 +68,7 @@ def read_study(path: Path) -> tuple[Header, list[Answer]]:
             log.warning("%s:%d was cut short; that trial counts as unanswered", path, number)
     if not tables or not isinstance(tables[0][1], dict) or "design" not in tables[0][1]:
         raise DuoluxError(f"{path}: not a study; name a new file, or one that `duolux study` wrote")
-    if (version := tables[0][1].get("format", FORMAT)) != FORMAT:
-        raise DuoluxError(
-            f"{path}: format is {version} but this version reads {FORMAT}; upgrade duolux"
-        )
+    check_format(tables[0][1].get("format", FORMAT), FORMAT, path)
     header = validated(tables[0][1], Header, tables[0][0])
     return header, [_answer(header, index, *each) for index, each in enumerate(tables[1:])]
 

@@ -1,15 +1,14 @@
 """Pictures of the window, saved without holding up the loop."""
 
-import itertools
 import time
 from collections.abc import Callable
-from pathlib import Path
 from threading import Thread
 
 import numpy as np
 from OpenGL import GL
 
 from duolux.calibration.errors import DuoluxError
+from duolux.calibration.files import free_name
 from duolux.driver.pictures import Picture, save_png
 
 
@@ -31,10 +30,7 @@ class Screenshots:
             self._saving.join()
 
     def _save(self, picture: Picture) -> None:
-        stem = time.strftime("duolux-%Y%m%d-%H%M%S")
-        endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-        paths = (Path(f"{stem}{ending}.png") for ending in endings)
-        path = next(path for path in paths if not path.exists())
+        path = free_name(time.strftime("duolux-%Y%m%d-%H%M%S"), ".png")
         try:
             save_png(path, np.ascontiguousarray(picture))
         except DuoluxError as error:
