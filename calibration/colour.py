@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from duolux.calibration.profile import BT709, Primaries
+from duolux.calibration.profile import BT709, Primaries, encloses_white
 from duolux.calibration.response import Floats
 
 D65 = BT709[3]
@@ -87,13 +87,9 @@ def recognised(xy: Sequence[float]) -> Primaries | None:
     for known in PRIMARIES.values():
         if np.abs(points - known).max() < 3e-4:
             return known
-    corners = np.vstack([points.T, np.ones(4)])
-    if abs(np.linalg.det(corners[:, :3])) < 1e-6 or points[3, 1] <= 0:
-        return None
-    if np.linalg.solve(corners[:, :3], corners[:, 3]).min() <= 0:
-        return None
     red, green, blue, white = ((x, y) for x, y in points.tolist())
-    return red, green, blue, white
+    primaries = red, green, blue, white
+    return primaries if encloses_white(primaries) else None
 
 
 def primaries_name(primaries: Primaries) -> str:

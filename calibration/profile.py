@@ -3,12 +3,11 @@
 from itertools import pairwise
 from typing import Annotated, Literal
 
-import msgspec
 import numpy as np
 from msgspec import Meta
 
 from duolux.calibration.errors import DuoluxError
-from duolux.calibration.wiring import Wiring
+from duolux.calibration.wiring import Table, Wiring
 
 FORMAT = 1
 MAX_PIXELS = 1 << 26
@@ -31,11 +30,7 @@ Primaries = tuple[Point, Point, Point, Point]
 BT709: Primaries = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), (0.3127, 0.3290))
 
 
-class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    pass
-
-
-class Panel(_Table, frozen=True, kw_only=True):
+class Panel(Table, frozen=True, kw_only=True):
     """A light valve: transmittance = 1/contrast + (1 - 1/contrast) × response(code / top)."""
 
     width: Side
@@ -116,7 +111,7 @@ class Projector(Rear, frozen=True, kw_only=True):
             raise DuoluxError(f"{key}.vignetting is over {MAX_KNOTS} a side; give a coarser grid")
 
 
-class Leds(_Table, frozen=True, kw_only=True):
+class Leds(Table, frozen=True, kw_only=True):
     """One LED adds gain × response(code / top) × peak × Σ weight × exp(-r² / 2σ²)."""
 
     layout: Literal["hex", "grid"]
@@ -181,7 +176,7 @@ class Leds(_Table, frozen=True, kw_only=True):
                 raise DuoluxError(f"{key}.origin_px puts every LED off the panel; check it")
 
 
-class Display(_Table, frozen=True, kw_only=True):
+class Display(Table, frozen=True, kw_only=True):
     """A front panel, and the LEDs, back panel or projector that light it."""
 
     format: int
@@ -213,8 +208,10 @@ class Display(_Table, frozen=True, kw_only=True):
         (key,) = needs - {"peak_cd_m2"}
         self.rear.check(key)
         self.rear.check_behind(key, front)
-        if self.primaries is not None:
-            _check_primaries(self.primaries)
+        if self.primaries is not None and not encloses_white(self.primaries):
+            raise DuoluxError(
+                "primaries do not enclose their white; give xy of red, green, blue, white"
+            )
         if self.wiring is not None:
             if self.leds is None:
                 raise DuoluxError("wiring describes LEDs, and this display has none; remove it")
@@ -260,10 +257,8 @@ def _check_curve(curve: tuple[float, ...], key: str) -> None:
         raise DuoluxError(f"{key} falls somewhere; each value must be at least the one before")
 
 
-def _check_primaries(primaries: Primaries) -> None:
+def encloses_white(primaries: Primaries) -> bool:
     corners = np.array([[x, y, 1.0] for x, y in primaries]).T
-    flat = abs(np.linalg.det(corners[:, :3])) < 1e-6
-    if flat or primaries[3][1] <= 0 or np.linalg.solve(corners[:, :3], corners[:, 3]).min() <= 0:
-        raise DuoluxError(
-            "primaries do not enclose their white; give xy of red, green, blue, white"
-        )
+    if abs(np.linalg.det(corners[:, :3])) < 1e-6 or primaries[3][1] <= 0:
+        return False
+    return bool(np.linalg.solve(corners[:, :3], corners[:, 3]).min() > 0)
