@@ -18,7 +18,7 @@ from duolux.driver.calibrate.findings import Finding, percent
 from duolux.driver.calibrate.verify import Pipeline
 from duolux.driver.calibrate.virtual import VirtualRig
 from duolux.driver.prepare.grading import Grading
-from duolux.driver.sources.frame import Frame
+from duolux.driver.sources.light import first_frame
 from duolux.driver.sources.opening import open_source
 from duolux.driver.sources.reading import Reading
 from duolux.driver.sources.sequence import members
@@ -119,7 +119,8 @@ def _errors(
         return np.asarray(light[::step, ::step] @ np.array(weights))
 
     for name in console.progress(scenes, f"scenes {label}"):
-        frame = _first_frame(name, display)
+        with closing(open_source(name, Reading(), display)) as source:
+            frame = first_frame(source, name)
         drive = pipeline(frame)
         shown = rig.luminance(rig.emulator(drive)[::step, ::step])
         wanted = luminance(emulator(drive)), luminance(pipeline.preparer.on_host(frame))
@@ -127,13 +128,6 @@ def _errors(
         codes = drive.front[::step, ::step]
         free = ((codes > 0) & (codes < display.front.top)).all(axis=2)
         yield _Errors(model, np.where(free, asked, np.nan), asked)
-
-
-def _first_frame(name: str, display: Display) -> Frame:
-    with closing(open_source(name, Reading(), display)) as source:
-        if (frame := source.read()) is None:
-            raise DuoluxError(f"{name}: has no frames; give --scene another")
-        return frame
 
 
 def _summary(errors: _Errors) -> dict[str, float]:

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -69,15 +69,25 @@ def _lights(source: Source, white_cd_m2: float) -> Iterator[Light]:
 
 
 def good_frames(source: Source, skipped: list[str]) -> Iterator[Frame]:
-    """The rest of a source. Each bad frame is logged, and added to `skipped`."""
+    """The rest of a source, however slow. Each bad frame is logged, and added to `skipped`."""
     while True:
         try:
             yield from iter(source.read, None)
+        except TimeoutError:
+            continue
         except BadFrame as error:
             log.warning("skipped a frame: %s", error)
             skipped.append(str(error))
         else:
             return
+
+
+def first_frame(source: Source, name: str) -> Frame:
+    while True:
+        with suppress(TimeoutError):
+            if (frame := source.read()) is None:
+                raise DuoluxError(f"{name}: has no frames; check the source")
+            return frame
 
 
 def upright_pixels(frame: Frame) -> Light:
