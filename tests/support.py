@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomlkit
 
-from duolux import load_display
-from duolux.calibration.profile_file import with_values
+from duolux import Drive, load_display
+from duolux.calibration.profile_file import table_of, with_values
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
 def shared(*parts):
@@ -48,6 +50,30 @@ def small_led(values=None):
     return with_values(
         load_display("hdr47"), {"name": "small", "wiring": None, **size, **(values or {})}
     )
+
+
+def small_dual(width, height, values=None):
+    """fimi with both panels at another size, and dotted keys replaced."""
+    size = {"width": width, "height": height}
+    sizes = {f"{panel}.{key}": size[key] for panel in ("front", "back") for key in size}
+    return with_values(load_display("fimi"), sizes | (values or {}))
+
+
+def write_profile(path, display):
+    Path(path).write_text(tomlkit.dumps(table_of(display)))
+    return str(path)
+
+
+def random_drive(display, lit=1.0):
+    """`lit` is the share of the rear modulator that is left on."""
+    rng = np.random.default_rng(0)
+    front = rng.integers(0, display.front.top + 1, display.front_shape, display.front.dtype)
+    back = rng.integers(0, display.rear.top + 1, display.back_shape, display.rear.dtype)
+    return Drive(front, back * (rng.random(back.shape) < lit))
+
+
+def srgb_curve(signal):
+    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
 
 
 def scene(shape, seed=0, peak=1500.0):

@@ -2,8 +2,6 @@
 
 import json
 
-import numpy as np
-
 from duolux.driver.cli import main
 
 _FRONT = """
@@ -71,7 +69,3 @@ def ramp(path, gamma=2.4, black=0.3, white=250.0):
     rows = [f"{c},{black + (white - black) * (c / 255) ** gamma:.5f}" for c in range(0, 256, 15)]
     path.write_text("\n".join(["code,luminance", *rows]))
     return path
-
-
-def srgb_curve(signal):
-    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)

@@ -10,8 +10,8 @@ from duolux.calibration.fitting.layers import Layers
 from duolux.calibration.fitting.leds import fit_led_curve
 from duolux.calibration.response import transmittance_table
 
-from tests.calibrate.rigs import calibrate, profile, ramp, refusal, srgb_curve
-from tests.support import shared, tool
+from tests.calibrate.rigs import calibrate, profile, ramp, refusal
+from tests.support import shared, srgb_curve, tool
 
 
 def test_a_power_law_gives_back_its_figures(tmp_path, capsys):

@@ -4,21 +4,17 @@ import os
 import numpy as np
 import OpenImageIO
 import pytest
-import tomlkit
 from PIL import Image
 
 from duolux import Splitter, load_display
-from duolux.calibration.profile_file import table_of
 from duolux.driver.cli import COMMANDS, main
 from duolux.driver.drive_files import write_drive
 
-from tests.support import scene, small_led
+from tests.support import scene, small_led, write_profile
 
 
 def profile(folder, values=None):
-    path = folder / "small.toml"
-    path.write_text(tomlkit.dumps(table_of(small_led(values))))
-    return str(path)
+    return write_profile(folder / "small.toml", small_led(values))
 
 
 def split(folder, *inputs, values=None):

@@ -6,34 +6,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomlkit
 from PIL import Image
 
-from duolux import Splitter, emulate, load_display
-from duolux.calibration.profile_file import table_of, with_values
+from duolux import Splitter, emulate
 from duolux.driver.cli import main
 from duolux.driver.evaluate.judge import Flicker, Judge
 from duolux.driver.evaluate.settings import Judging
 
 from tests.evaluate.test_report import Page
-from tests.support import referee, scene, small_led
+from tests.support import referee, scene, small_dual, small_led, write_profile
 
 SHAPE = (180, 320, 3)
-SIZE = {
-    f"{part}.{k}": v for part in ("front", "back") for k, v in (("width", 320), ("height", 180))
-}
-
-
-def small_dual():
-    return with_values(load_display("fimi"), {"name": "layers", **SIZE})
+DUAL = small_dual(320, 180, {"name": "layers"})
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name, display in (("led", small_led()), ("dual", small_dual())):
-        table = {key: value for key, value in table_of(display).items() if value is not None}
-        Path(f"{name}.toml").write_text(tomlkit.dumps(table))
+    write_profile("led.toml", small_led())
+    write_profile("dual.toml", DUAL)
     np.save("a.npy", scene(SHAPE))
 
 
@@ -61,7 +52,7 @@ def test_scores_agree_with_the_referee(evaluate):
 
 
 def test_known_errors_give_known_scores():
-    judge = Judge(small_dual(), Judging(predictor=False))
+    judge = Judge(DUAL, Judging(predictor=False))
     wanted = np.full((180, 320, 1), 100, np.float32)
     shown = wanted.copy()
     shown[:18], shown[-36:] = 50, 200
@@ -73,7 +64,7 @@ def test_known_errors_give_known_scores():
 
 
 def test_only_an_error_that_changes_is_flicker():
-    judge, flicker = Judge(small_dual(), Judging(predictor=False)), Flicker()
+    judge, flicker = Judge(DUAL, Judging(predictor=False)), Flicker()
 
     def step(shown, wanted):
         return flicker(*(judge.see(np.full((180, 320, 1), x, np.float32)) for x in (shown, wanted)))

@@ -8,7 +8,6 @@ from duolux.driver.sources.frame import Frame
 from duolux.kernels.backends import open_backend
 
 PEAK = 1000.0
-LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
 def preparer(size=(64, 36), channels=3, peak=PEAK, backend="reference", **grading):

@@ -10,8 +10,8 @@ from duolux import DuoluxError
 from duolux.calibration.colour import BT2020
 from duolux.driver.prepare.grading import Grading
 
-from tests.prepare.support import LUMINANCE, PEAK, flat, frame, preparer
-from tests.support import scene
+from tests.prepare.support import PEAK, flat, frame, preparer
+from tests.support import LUMINANCE, scene
 
 BACKENDS = pytest.mark.parametrize("backend", ["cpu", "reference"])
 

@@ -3,24 +3,17 @@
 import numpy as np
 import pytest
 
-from duolux import DuoluxError, load_display
+from duolux import DuoluxError
 from duolux.calibration.colour import BT2020
 from duolux.calibration.limits import luminance_range
-from duolux.calibration.profile_file import with_values
 from duolux.driver.sources.opening import open_source
 from duolux.driver.sources.patterns import PATTERNS
 from duolux.driver.sources.reading import Reading
 
-from tests.support import small_led
+from tests.support import small_dual, small_led
 
 DISPLAY = small_led()
 PEAK = luminance_range(DISPLAY).peak_cd_m2
-
-
-def grey(width, height):
-    size = {"width": width, "height": height}
-    values = {f"{panel}.{key}": size[key] for panel in ("front", "back") for key in size}
-    return with_values(load_display("fimi"), values)
 
 
 SHAPES = pytest.mark.parametrize(
@@ -28,10 +21,10 @@ SHAPES = pytest.mark.parametrize(
     [
         DISPLAY,
         small_led({"primaries": BT2020}),
-        grey(90, 160),
-        grey(700, 24),
-        grey(1, 1),
-        grey(3, 7),
+        small_dual(90, 160),
+        small_dual(700, 24),
+        small_dual(1, 1),
+        small_dual(3, 7),
     ],
 )
 
@@ -128,7 +121,7 @@ def test_stars_are_counted_and_repeat_by_seed():
 
 
 def test_alignment_lights_the_outermost_pixels_and_shows_a_mirrored_panel():
-    light = pattern("alignment", grey(200, 100))
+    light = pattern("alignment", small_dual(200, 100))
     assert light[[0, -1]].all()
     assert light[:, [0, -1]].all()
     assert np.array_equal(light[30:-30], light[30:-30, ::-1])

@@ -10,18 +10,16 @@ from contextlib import closing, suppress
 
 import numpy as np
 import pytest
-import tomlkit
 
 from duolux import DuoluxError, Ring, load_display
 from duolux.calibration.colour import BT2020
-from duolux.calibration.profile_file import table_of
 from duolux.driver.cli import main
 from duolux.driver.sources.frame import BadFrame
 from duolux.driver.sources.opening import open_source
 from duolux.driver.sources.reading import Reading
 from duolux.driver.sources.ring import protocol
 
-from tests.support import small_led
+from tests.support import small_led, write_profile
 
 DISPLAY = small_led()
 FLOOD = """
@@ -160,7 +158,7 @@ def test_mistakes_get_a_remedy(name):
 
 
 def test_the_daemon_shows_what_is_submitted(name, tmp_path):
-    (tmp_path / "small.toml").write_text(tomlkit.dumps(table_of(DISPLAY)))
+    write_profile(tmp_path / "small.toml", DISPLAY)
 
     def experiment():
         with Ring(name, timeout_s=200) as ring:

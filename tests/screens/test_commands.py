@@ -9,16 +9,14 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-import tomlkit
 
 from duolux import Splitter
-from duolux.calibration.profile_file import table_of
 from duolux.driver.cli import main
 from duolux.kernels import backends
 
 from tests.screens.servers import desktop, until
 from tests.screens.test_heads import SIZE, dual
-from tests.support import duolux, scene, small_led
+from tests.support import duolux, scene, small_led, write_profile
 
 
 @pytest.fixture(scope="module")
@@ -34,9 +32,7 @@ def screen(server):
 
 
 def saved(display, folder):
-    path = folder / "rig.toml"
-    path.write_text(tomlkit.dumps(table_of(display)))
-    return str(path)
+    return write_profile(folder / "rig.toml", display)
 
 
 def test_the_leds_go_dark_while_the_head_is_unplugged_and_both_come_back(screen, tmp_path):

@@ -5,22 +5,19 @@ import numpy as np
 import pytest
 
 from duolux import Drive, DuoluxError, load_display
-from duolux.calibration.profile_file import with_values
 from duolux.driver.outputs.heads.gamma import read_ramp
 from duolux.driver.outputs.opening import open_output
 from duolux.driver.outputs.output import OutputLost, Shown
 from duolux.kernels.gl.context import connect
 
 from tests.screens.servers import desktop, until
-from tests.support import small_led
+from tests.support import small_dual, small_led
 
 WIDTH, HEIGHT = SIZE = (320, 180)
 
 
 def dual(bits=8, values=None):
-    panels = {"width": WIDTH, "height": HEIGHT, "bits": bits}
-    sizes = {f"{side}.{key}": value for side in ("front", "back") for key, value in panels.items()}
-    return with_values(load_display("fimi"), sizes | (values or {}))
+    return small_dual(*SIZE, {"front.bits": bits, "back.bits": bits} | (values or {}))
 
 
 def noise(display, counter=0):

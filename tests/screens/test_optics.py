@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from duolux import Drive, DuoluxError, emulate, load_display
+from duolux import DuoluxError, emulate, load_display
 from duolux.calibration.profile_file import with_values
 from duolux.driver.outputs.output import Shown
 from duolux.driver.pictures import palette_table
@@ -18,7 +18,7 @@ from duolux.kernels.gl.context import Headless
 from duolux.kernels.gl.program import Program, load_source
 from duolux.kernels.gl.textures import Target
 
-from tests.support import ROOT, small_led, tool, unavailable
+from tests.support import ROOT, random_drive, small_led, srgb_curve, tool, unavailable
 
 RNG = np.random.default_rng(1)
 CURVES = [[0, 0.05, 0.3, 0.5, 1], [0, 0.1, 0.2, 0.7, 1], [0, 0.02, 0.25, 0.6, 1]]
@@ -83,13 +83,6 @@ def context():
         yield context
 
 
-def random_drive(display, lit=1.0):
-    rng = np.random.default_rng(0)
-    front = rng.integers(0, display.front.top + 1, display.front_shape, display.front.dtype)
-    back = rng.integers(0, display.rear.top + 1, display.back_shape, display.rear.dtype)
-    return Drive(front, back * (rng.random(back.shape) < lit))
-
-
 def drawn(display, drive, viewer_mm=None, glare=0.0):
     with closing(Optics(display)) as optics:
         optics.load(Shown(0, drive), viewer_mm, glare)
@@ -130,10 +123,6 @@ def viewed(look, drive, target, zoom=1):
             return picture.read()[::-1, :, :3]
 
 
-def decoded(srgb):
-    return np.where(srgb < 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
-
-
 @pytest.fixture
 def frame():
     display = imaged("fimi", "back", (96, 64))
@@ -156,13 +145,13 @@ def test_each_linear_view_shows_its_own_quantity(frame):
         View.LCD: target.clip(0.3, 300) / 800,
     }.items():
         picture = viewed(Look(view, exposure_stops=-2, linear=True, wipe=0.25), drive, target)
-        np.testing.assert_allclose(decoded(picture[..., :1]), expected, 0.002, err_msg=view.name)
+        np.testing.assert_allclose(srgb_curve(picture[..., :1]), expected, 0.002, err_msg=view.name)
 
 
 def test_shrinking_conserves_light_and_enlarging_keeps_square_pixels(frame):
     drive, target, emitted = frame
     look = Look(exposure_stops=-2, linear=True)
-    small, large = (800 * decoded(viewed(look, drive, target, zoom)) for zoom in (0.375, 3))
+    small, large = (800 * srgb_curve(viewed(look, drive, target, zoom)) for zoom in (0.375, 3))
     assert small.mean() == pytest.approx(emitted.mean(), rel=0.002)
     np.testing.assert_allclose(large[..., :1], emitted.repeat(3, 0).repeat(3, 1), rtol=0.003)
 

@@ -18,10 +18,8 @@ from duolux.driver.window.knobs import stepped
 from duolux.driver.window.look import View
 
 from tests.screens.servers import desktop, until
-from tests.screens.test_optics import decoded, imaged, random_drive
-from tests.support import small_led
-
-LUMINANCE = (0.2126, 0.7152, 0.0722)
+from tests.screens.test_optics import imaged
+from tests.support import LUMINANCE, random_drive, small_led, srgb_curve
 
 
 class Loop:
@@ -97,7 +95,7 @@ def test_pixel_for_pixel_the_screen_shows_the_emitted_light(user):
     expected /= np.maximum(expected.max(axis=2, keepdims=True), 1)
     panel = user.window.framing().panel
     assert panel[2:] == (96, 64)
-    user.wait(lambda: np.allclose(decoded(user.picture(panel) / 255), expected, atol=0.006))
+    user.wait(lambda: np.allclose(srgb_curve(user.picture(panel) / 255), expected, atol=0.006))
 
 
 def test_each_view_has_its_own_picture(user):

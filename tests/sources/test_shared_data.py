@@ -16,10 +16,9 @@ from duolux import read_frames
 from duolux.driver.sources.stills.jpeg import read_jpeg
 
 from tests.sources.making import colour, ffmpeg, first, opened, to_bt709
-from tests.support import SHARED, shared, tool
+from tests.support import LUMINANCE, SHARED, shared, tool
 
 DATA = SHARED / "data"
-LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
 def each(*patterns, without=()):

@@ -4,11 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomlkit
 
-from duolux import DuoluxError, emulate, load_display
+from duolux import DuoluxError, emulate
 from duolux.calibration.gsdf import jnd_index
-from duolux.calibration.profile_file import table_of, with_values
 from duolux.driver.cli import main
 from duolux.driver.study import model
 from duolux.driver.study.answers import Notebook, read_study
@@ -16,16 +14,17 @@ from duolux.driver.study.design import Design, trial
 from duolux.driver.study.stimulus import Stimuli
 from duolux.kernels.backends import open_backend
 
+from tests.support import small_dual, write_profile
+
 FILE = Path("answers.jsonl")
 SMALL = ("--display", "small.toml", "--size", "32", "--sigma", "3")
-SIZE = {f"{part}.{k}": v for part in ("front", "back") for k, v in (("width", 96), ("height", 48))}
-DISPLAY = with_values(load_display("fimi"), SIZE)
+DISPLAY = small_dual(96, 48)
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("small.toml").write_text(tomlkit.dumps(table_of(DISPLAY)))
+    write_profile("small.toml", DISPLAY)
 
 
 @pytest.fixture

@@ -3,21 +3,18 @@ from subprocess import PIPE, Popen
 
 import numpy as np
 import pytest
-import tomlkit
 
-from duolux.calibration.profile_file import table_of, with_values
 from duolux.driver.study.answers import read_study
 
 from tests.screens.servers import desktop, until
-from tests.study.test_command import DISPLAY
+from tests.support import small_dual, write_profile
 
 SIZE = (320, 180)
 
 
 @pytest.mark.parametrize("output", ["emulator", "heads:DUMMY0,DUMMY1"])
 def test_arrow_keys_answer_and_escape_stops(output, tmp_path):
-    sides = {f"{p}.{k}": v for p in ("front", "back") for k, v in (("width", 320), ("height", 180))}
-    (tmp_path / "d.toml").write_text(tomlkit.dumps(table_of(with_values(DISPLAY, sides))))
+    write_profile(tmp_path / "d.toml", small_dual(*SIZE))
     file = tmp_path / "answers.jsonl"
     words = f"study {file.name} --display d.toml --backend reference --output {output}".split()
 

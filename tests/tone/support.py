@@ -12,7 +12,6 @@ from duolux.driver.sources.frame import Frame
 from duolux.driver.tone.operators import choose_tone, is_local, operators
 
 SCREEN, HDR = Range(0.1, 100.0), Range(0.005, 4000.0)
-LUMA = np.array([0.2126, 0.7152, 0.0722])
 # `auto`, `none` and `specular` leave black to the display, and are tested with the frame path.
 NAMES = [name for name in operators() if name not in ("auto", "none", "specular")]
 LOCAL = [name for name in NAMES if is_local(choose_tone(name))]

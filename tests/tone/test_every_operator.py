@@ -12,8 +12,8 @@ from duolux.driver.tone.histogram import Histogram
 from duolux.driver.tone.operators import choose_tone, operators, tone_curve
 from duolux.driver.tone.stills import render
 
-from tests.support import scene
-from tests.tone.support import GLOBAL, HDR, LOCAL, LUMA, NAMES, SCREEN, toned
+from tests.support import LUMINANCE, scene
+from tests.tone.support import GLOBAL, HDR, LOCAL, NAMES, SCREEN, toned
 
 pytestmark = pytest.mark.filterwarnings("error")
 LEVELS = np.exp2(np.linspace(-40, 40, 1281))
@@ -88,7 +88,7 @@ def test_curves_rise_from_black_to_peak_for_any_scene_and_option(name):
 
 @pytest.mark.parametrize("name", GLOBAL)
 def test_curves_need_no_repair_to_be_monotone(name):
-    shown = operators()[name](LEVELS, Histogram.of(ROOM @ LUMA), SCREEN)
+    shown = operators()[name](LEVELS, Histogram.of(ROOM @ LUMINANCE), SCREEN)
     assert np.all(np.diff(np.minimum(shown, SCREEN.peak_cd_m2)) > -1e-9)
 
 
@@ -102,7 +102,7 @@ def test_a_scene_without_units_looks_the_same_at_any_scale(name):
 def test_an_hdr_display_gets_highlights_and_not_just_a_brighter_picture(name):
     light = scene((72, 96, 3), peak=1500.0)[30:]
     light[5:10, 5:10] = 30_000
-    screen, hdr = (toned(name, light, target, "relative") @ LUMA for target in (SCREEN, HDR))
+    screen, hdr = (toned(name, light, target, "relative") @ LUMINANCE for target in (SCREEN, HDR))
     assert 3 < np.median(screen) < 40
     assert 15 < np.median(hdr) < 150
     assert hdr.max() > 0.6 * HDR.peak_cd_m2

@@ -8,8 +8,8 @@ from duolux.driver.tone import adaptive, filters, regions, retinex
 from duolux.driver.tone.operators import choose_tone
 from duolux.driver.tone.stills import render
 
-from tests.support import scene
-from tests.tone.support import LUMA, SCREEN
+from tests.support import LUMINANCE, scene
+from tests.tone.support import SCREEN
 
 LOG_ROOM = np.log(scene((48, 64, 1))[..., 0])
 ESTIMATORS = {
@@ -184,4 +184,4 @@ def test_a_colour_too_bright_to_show_keeps_its_luminance():
     light[15, 15] = [6, 1.5, 0.5]
     pixel = shown("chiu:saturation=1,radius=50", light)[15, 15]
     assert pixel.max() == pytest.approx(99.9, rel=1e-4)
-    assert pixel @ LUMA == pytest.approx(99.9 * (light[15, 15] @ LUMA) / 3, rel=0.01)
+    assert pixel @ LUMINANCE == pytest.approx(99.9 * (light[15, 15] @ LUMINANCE) / 3, rel=0.01)

@@ -5,8 +5,8 @@ import pytest
 
 from duolux import read_frames
 
-from tests.support import shared, tool
-from tests.tone.support import LUMA, SCREEN, pfstmo, toned
+from tests.support import LUMINANCE, shared, tool
+from tests.tone.support import SCREEN, pfstmo, toned
 
 SCENES = ["Desk.exr", "MtTamWest.exr", "thatch_chapel_1k.hdr", "drachenfels_cellar_1k.hdr"]
 # Ours with the papers' own settings, and theirs.
@@ -24,7 +24,7 @@ PAIRS = {
 def grey(request):
     """Small enough that every pixel is metered; with a key of 1, on which pfstmo's results rest."""
     light = next(iter(read_frames(shared("data", "scenes", request.param))))
-    luminance = np.maximum(light[::4, ::4] @ LUMA, 0)
+    luminance = np.maximum(light[::4, ::4] @ LUMINANCE, 0)
     luminance = np.maximum(luminance, np.percentile(luminance[luminance > 0], 1))
     return luminance / np.exp(np.log(luminance).mean())
 
