@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from duolux.kernels.device.device import DeviceArray
 from duolux.kernels.drive import Codes
-from duolux.kernels.passes.memory import Array, Memory
+from duolux.kernels.passes.memory import Memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,17 +17,17 @@ class Resident:
     """Stands in for a read-only (H, W, 3) array of codes, and fetches them only if it is read."""
 
     memory: Memory
-    array: Array
+    array: DeviceArray
     overlay: tuple[int, Codes] | None = None
     """Pixels that replace the array's own, and the flat index of the first."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.array.shape)
+        return self.array.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.array.dtype)
+        return self.array.dtype
 
     @cached_property
     def _on_host(self) -> Codes:

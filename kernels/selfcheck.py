@@ -67,7 +67,7 @@ def _displays() -> Iterator[tuple[Display, tuple[str, ...]]]:
 
 def _ramps(display: Display) -> Drive:
     shapes = display.front_shape, display.back_shape
-    return Drive(*(np.resize(np.arange(5, 256, 7, np.uint8), shape) for shape in shapes))
+    return Drive(*((7 * np.indices(shape).sum(axis=0) + 5).astype(np.uint8) for shape in shapes))
 
 
 def _prepared(backend: Backend, light: NDArray[np.float32]) -> Results:

@@ -4,9 +4,11 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from ctypes import CFUNCTYPE, c_char_p, c_ssize_t, c_uint
 from functools import cache, lru_cache
+from typing import Any
 
-from OpenGL import GL
+from OpenGL import GL, platform
 
 from duolux.kernels.device.constants import defines
 from duolux.kernels.device.device import DeviceError, Kernel
@@ -14,6 +16,19 @@ from duolux.kernels.gl.context import COMPUTE, Context, Headless, beside_windows
 from duolux.kernels.gl.program import Program
 
 _opening = threading.Lock()
+
+
+class BareCalls:
+    """The calls of every launch, without PyOpenGL's wrappers, which cost more than the calls."""
+
+    def __init__(self) -> None:
+        def bare(name: bytes, *kinds: Any) -> Any:
+            return CFUNCTYPE(None, *kinds)(platform.PLATFORM.getExtensionProcedure(name))
+
+        self.use_program = bare(b"glUseProgram", c_uint)
+        self.bind_buffer_range = bare(b"glBindBufferRange", *[c_uint] * 3, c_ssize_t, c_ssize_t)
+        self.buffer_data = bare(b"glBufferData", c_uint, c_ssize_t, c_char_p, c_uint)
+        self.memory_barrier = bare(b"glMemoryBarrier", c_uint)
 
 
 class Compute:
@@ -26,6 +41,7 @@ class Compute:
         """What each storage slot holds."""
         with self.current():
             self.renderer = context.describe()["renderer"]
+            self.bare = BareCalls()
             self.is_software = context.is_software
             self.largest_array = int(GL.glGetInteger64v(GL.GL_MAX_SHADER_STORAGE_BLOCK_SIZE))
             GL.glBindBufferBase(GL.GL_UNIFORM_BUFFER, 0, GL.glGenBuffers(1))
@@ -59,6 +75,8 @@ class Compute:
                 GL.glDeleteBuffers(1, [self.dropped.pop()])
                 self.bound.clear()  # Its name will be used again.
             yield
+            if code := GL.glGetError():  # PyOpenGL may look only now and then.
+                raise GL.error.GLError(code)
 
 
 def _failure(error: Exception) -> str:

@@ -5,6 +5,7 @@ import struct
 import weakref
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import Any
 
 from numpy.typing import NDArray
@@ -78,13 +79,13 @@ class GlDevice(Device):
         arrays: Sequence[DeviceArray | None],
         scalars: Sequence[Scalar],
     ) -> None:
-        block = _uniform_block(scalars)
+        block, bare = _uniform_block(kernel, tuple(scalars)), self.context.bare
         with self.session():
-            GL.glUseProgram(self._program(kernel))
+            bare.use_program(self._program(kernel))
             self._bind(arrays)
-            GL_1_5.glBufferData(GL.GL_UNIFORM_BUFFER, len(block), block, GL.GL_STREAM_DRAW)
+            bare.buffer_data(GL.GL_UNIFORM_BUFFER, len(block), block, GL.GL_STREAM_DRAW)
             GL.glDispatchCompute(*groups, 1)
-            GL.glMemoryBarrier(_AFTER_A_LAUNCH)
+            bare.memory_barrier(_AFTER_A_LAUNCH)
 
     def _program(self, kernel: Kernel) -> int:
         try:
@@ -99,12 +100,16 @@ class GlDevice(Device):
             array = given or stand_in
             span = array.buffer.name, array.offset, -(-array.nbytes // 4) * 4
             if bound.get(slot) != span:
-                GL.glBindBufferRange(_STORAGE, slot, *span)
+                self.context.bare.bind_buffer_range(_STORAGE, slot, *span)
                 bound[slot] = span
 
 
-def _uniform_block(scalars: Sequence[Scalar]) -> bytes:
-    """In std140, scalars follow one another, and a block is a whole number of vec4."""
+@lru_cache(maxsize=2048)
+def _uniform_block(kernel: Kernel, scalars: tuple[Scalar, ...]) -> bytes:
+    """In std140, scalars follow one another, and a block is a whole number of vec4.
+
+    The kernel is part of the cache's key because 1 equals 1.0.
+    """
     kinds = "".join("f" if isinstance(each, float) else "i" for each in scalars)
     return struct.pack(f"={kinds}{-len(scalars) % 4 * 4}x", *scalars)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from OpenGL import GL
 
 from duolux.calibration.errors import DuoluxError
+from duolux.kernels.device.device import DeviceArray
 from duolux.kernels.resident import Resident
 
 _FORMATS = {
@@ -85,7 +86,7 @@ class ArrayTexture:
         GL.glBufferData(GL.GL_TEXTURE_BUFFER, nbytes, values, GL.GL_STREAM_DRAW)
         GL.glTexBuffer(GL.GL_TEXTURE_BUFFER, _FORMATS[dtype, self._lanes], self._buffer)
 
-    def _copy(self, array: Any, first_pixel: int, pixels: NDArray[Any]) -> None:
+    def _copy(self, array: DeviceArray, first_pixel: int, pixels: NDArray[Any]) -> None:
         """Within the GPU, since other windows show the same array without these pixels."""
         source, own = GL.GL_COPY_READ_BUFFER, GL.GL_TEXTURE_BUFFER
         self._fill(array.dtype.name, array.nbytes, None)
