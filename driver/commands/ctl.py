@@ -26,18 +26,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "\n".join(["commands:", *lines])
     parser.add_argument("verb", metavar="COMMAND", help="one of those below")
     parser.add_argument("words", nargs="*", metavar="ARGUMENT", help="what the command takes")
-    parser.add_argument("--socket", type=Path, required=True, metavar="PATH", help="the daemon's")
     parser.add_argument(
-        "--timeout", type=float, default=120, metavar="S", help="for the answer (default: 120)"
+        "--socket", type=Path, required=True, metavar="PATH", help="as given to `duolux run`"
+    )
+    parser.add_argument(
+        "--timeout-s", type=float, default=120, metavar="S", help="for the answer (default: 120)"
     )
     add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     arguments = _arguments(args.verb, args.words)
-    if not 0 < args.timeout <= 1e6:
-        raise DuoluxError(f"--timeout {args.timeout:g}: give a positive number of seconds")
-    with closing(Client(args.socket, args.timeout)) as client:
+    if not 0 < args.timeout_s <= 1e6:
+        raise DuoluxError(f"--timeout-s {args.timeout_s:g}: give a positive number of seconds")
+    with closing(Client(args.socket, args.timeout_s)) as client:
         result = client.request(args.verb, **arguments)
         if args.verb == "events":
             for event in client.events():
@@ -80,7 +82,7 @@ def _print_status(status: dict[str, Any]) -> None:
         ("display", "{display} by {method} on {backend}"),
         ("tone", "{tone}: {grade}"),
         ("frames", "{frames}, {late} late, {dropped} dropped; {fps:.1f} a second"),
-        ("frame ms", "{frame_ms_p50:.1f} at p50, {frame_ms_p99:.1f} at p99, of {budget_ms:g}"),
+        ("frame ms", "{frame_ms_p50:.1f} at p50, {frame_ms_p99:.1f} at p99, budget {budget_ms:g}"),
     ]
     if status["power_w"] is not None:
         lines.append(("LEDs", "{power_w:.0f} of {power_limit_w:.0f} W"))

@@ -31,7 +31,7 @@ class Client:
             self._socket.sendall(encode({"id": self._id, "command": command, **arguments}))
             reply = next(each for each in map(json.loads, self._lines) if "event" not in each)
         except TimeoutError as error:
-            raise DuoluxError(f"{self._path}: no answer in time; raise --timeout") from error
+            raise DuoluxError(f"{self._path}: no answer in time; raise --timeout-s") from error
         except (OSError, ValueError, StopIteration) as error:
             raise DuoluxError(f"{self._path}: the daemon hung up; see its log") from error
         if not reply["ok"]:

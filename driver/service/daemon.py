@@ -95,7 +95,6 @@ class Daemon:
         return {
             "state": state,
             **stats.recent(self._clock.now()),
-            "unreadable": feed.bad_frames,
             "vsync": bool(player and player.pacer.vsync),
             "power_w": leds and (round(player.power_w, 1) if player else 0.0),
             "power_limit_w": leds and leds.power_limit_w,
@@ -119,6 +118,7 @@ class Daemon:
             "refresh_hz": running.refresh_hz,
             "budget_ms": round(1e3 * BUDGET_SHARE / running.refresh_hz, 3),
             "source": running.source,
+            "unreadable": pipeline.feed.bad_frames,
             "display": pipeline.display.name,
             "method": pipeline.solver.method,
             "backend": pipeline.solver.backend,
