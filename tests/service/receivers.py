@@ -75,6 +75,12 @@ class SerialReceiver:
         os.close(self._master)
         os.close(self._slave)
 
+    def waiting(self):
+        data = b""
+        while select.select([self._master], [], [], 0)[0]:
+            data += os.read(self._master, 1 << 16)
+        return data
+
     def read(self, size):
         data = b""
         while len(data) < size:

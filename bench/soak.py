@@ -1,0 +1,141 @@
+"""Does the daemon come through round after round of changes and faults, and stay as it was?
+
+    python -m bench.soak [--minutes 20] [--size 640x360] [--set KEY=VALUE]
+
+It needs the packages in .ci/packages, and root for a really full disk. `--set delay=back=2` shows
+that it can fail.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, closing
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from duolux import Ring
+
+from bench.soaking.rig import PATIENCE_S, Failure, Rig
+from bench.soaking.stimuli import SURROUNDS_CD_M2, picture
+from bench.soaking.trials import TRIALS
+
+GROWTH_BAR = 0.02
+WARM_UP_SHARE = 0.1
+
+
+class Vitals(NamedTuple):
+    memory_mb: float
+    descriptors: int
+    threads: int
+    latency_ms: float
+
+
+def vitals(rig: Rig) -> Vitals:
+    """Always in the same state: fed through the ring, each frame once the last has been shown."""
+    rig.load(f"shm:{rig.ring}")
+    process, times_ms, usage = Path(f"/proc/{rig.daemon.pid}"), [], []
+    with Ring(rig.ring, PATIENCE_S) as ring:
+        pictures = cycle([picture(ring.shape, level) for level in SURROUNDS_CD_M2])
+        for light in islice(pictures, max(round(180 * rig.dwell_s), 20)):
+            began_s = time.monotonic()
+            times_ms.append(1e3 * (ring.presented(ring.submit(light, "display")) - began_s))
+            facts = dict(line.split(":", 1) for line in (process / "status").open())
+            descriptors = len(list((process / "fd").iterdir()))
+            usage.append(
+                (int(facts["VmRSS"].split()[0]) / 1024, descriptors, int(facts["Threads"]))
+            )
+    rig.load(rig.files[0])
+    return Vitals(*map(median, zip(*usage, strict=True)), median(times_ms))
+
+
+def soak(rig: Rig, minutes: float, least_rounds: int) -> list[Vitals]:
+    rounds: list[Vitals] = []
+    began_s = time.monotonic()
+    while len(rounds) < least_rounds or time.monotonic() - began_s < 60 * minutes:
+        for trial in TRIALS:
+            try:
+                trial(rig)
+            except Failure as error:
+                raise Failure(f"round {len(rounds) + 1}, {trial.__name__}: {error}") from error
+        rounds.append(vitals(rig))
+        figures = "{:.1f} MB, {:g} descriptors, {:g} threads, {:.2f} ms".format(*rounds[-1])
+        print(f"round {len(rounds)} at {time.monotonic() - began_s:.0f} s: {figures}", flush=True)
+    return rounds
+
+
+def flatness(rounds: list[Vitals], timed: bool) -> dict[str, bool]:
+    """The last third of the rounds after warm-up against the first third, by their medians."""
+    warm = rounds[max(round(WARM_UP_SHARE * len(rounds)), 1) :]
+    third, checks = max(len(warm) // 3, 1), {}
+    for name in Vitals._fields if timed else Vitals._fields[:-1]:
+        early, late = (
+            median(getattr(each, name) for each in part) for part in (warm[:third], warm[-third:])
+        )
+        growth = late / early - 1
+        checks[f"{name} {early:.5g} to {late:.5g}: {growth:+.2%}"] = growth < GROWTH_BAR
+    return checks
+
+
+def conduct(rig: Rig, timed: bool) -> dict[str, bool]:
+    witness, counts = rig.witness, rig.witness.counts
+    surprises = [line for line in rig.log.open() if "unexpected" in line or "Traceback" in line]
+    ahead, in_step = counts["pairs with the head ahead"], counts["pairs in step"]
+    checks = {
+        f"{counts['DDP frames']} DDP and {counts['serial frames']} serial frames reached "
+        f"{witness.most_power:.2%} of the power limit": 0.9 < witness.most_power <= 1,
+        f"{counts['pairs']} pairs seen, {len(witness.faults)} faults": (
+            counts["pairs"] > 0 and not witness.faults
+        ),
+        f"{len(surprises)} unexpected errors in the log": not surprises,
+        "it ran until SIGTERM, and exited with 0": rig.daemon.returncode == 0,
+        "the LEDs were left off": not witness.leds.any(),
+    }
+    if timed:  # LEDs that lag by one refresh pass for being on their way, but every time.
+        checks[f"the head was ahead of its LEDs {ahead} times in {ahead + in_step}"] = (
+            ahead < in_step
+        )
+    return checks
+
+
+def run(rig: Rig, args: argparse.Namespace) -> dict[str, bool]:
+    with closing(rig.witness):
+        rig.start(dict(pair.split("=", 1) for pair in args.set))
+        rounds = soak(rig, args.minutes, max(args.rounds, 3))
+        status = rig.status()
+        rig.witness.look(False)
+        rig.daemon.terminate()
+        rig.daemon.wait(PATIENCE_S)
+    print("{frames} frames, {late} late, {dropped} dropped, on {backend}".format(**status))
+    print("the full disk was", "a tmpfs" if rig.disk_is_real else "a limit on the size of files")
+    return flatness(rounds, not args.untimed) | conduct(rig, not args.untimed)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--rounds", type=int, default=3, help="at least; the first warms up")
+    parser.add_argument("--size", default="640x360", help="of the display, in multiples of 4")
+    parser.add_argument("--dwell", type=float, default=1.0, help="seconds in each state")
+    parser.add_argument("--untimed", action="store_true", help="leave out the checks on time")
+    parser.add_argument("--set", action="append", default=[], help="a key of the daemon's config")
+    args = parser.parse_args()
+    width, height = map(int, args.size.split("x"))
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        rig = Rig(stack, folder, (width, height), args.dwell)
+        try:
+            checks = run(rig, args)
+        except Failure as error:
+            checks = {str(error): False}
+        if not all(checks.values()):
+            print("the log ends:", *rig.log.read_text().splitlines()[-15:], sep="\n  ")
+    for text, passed in checks.items():
+        print("ok  " if passed else "FAIL", text)
+    return int(not all(checks.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
