@@ -14,7 +14,7 @@ from duolux.calibration.tables.text import number, parse_table
 
 _FLAGS = re.MULTILINE | re.IGNORECASE
 _CGATS = re.compile(r"^[ \t]*BEGIN_DATA_FORMAT\b", _FLAGS)
-_DCMTK = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*max[ \t]+([1-9]\d*)\s", _FLAGS)
+_DCMTK = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*max[ \t]+([1-9]\d{0,8})\s", _FLAGS)
 _TI3_FIELDS = ("RGB_R", "RGB_G", "RGB_B", "XYZ_X", "XYZ_Y", "XYZ_Z")
 
 

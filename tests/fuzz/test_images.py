@@ -1,0 +1,128 @@
+"""Each kind of picture whose header we parse, damaged."""
+
+import struct
+import zlib
+
+import numpy as np
+import OpenEXR
+import pydicom
+import pytest
+from PIL import Image, ImageCms
+
+from duolux import DuoluxError, read_frames
+
+from tests.fuzz.fuzzing import damaged, fuzz
+from tests.sources import making
+
+CODES = np.arange(144, dtype=np.uint8).reshape(6, 8, 3)
+LIGHT = CODES.astype(np.float32)
+ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+ICC = ICC[:24] + bytes(12) + ICC[36:]  # Its date would change the cases from run to run.
+
+
+def radiance(path):
+    header = "FORMAT=32-bit_rle_rgbe\nEXPOSURE=2\nCOLORCORR=1 1 2\nPIXASPECT=1\nVIEW=-vtv\n"
+    header += "PRIMARIES=0.64 0.33 0.3 0.6 0.15 0.06 0.3127 0.329\n"
+    pixels = [2, 2, 0, 8, *[136, 129] * 4, 9, 9, 9, 130, 1, 1, 1, 7]
+    making.radiance(path, header, "-Y 2 +X 8", pixels)
+
+
+def pfm(path):
+    path.write_bytes(b"PF\n# note\n8 6\n-1.0\n" + LIGHT.tobytes())
+
+
+def npy(path):
+    with path.open("wb") as file:
+        np.save(file, LIGHT[:2, :2])
+
+
+def png(path):
+    corners = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
+    making.png(path, CODES, gAMA=(45455).to_bytes(4), cHRM=corners)
+
+
+def png_cicp(path):
+    making.png(path, CODES.astype(np.uint16), cICP=bytes([9, 16, 0, 1]), cLLI=bytes(range(8)))
+
+
+def jpeg_icc(path):
+    Image.fromarray(CODES).save(path, "JPEG", icc_profile=ICC)
+
+
+def tiff(path):
+    Image.fromarray(LIGHT[..., 0]).save(path, "TIFF", compression="tiff_lzw")
+
+
+def logluv(path):
+    tags = {256: 4, 257: 1, 258: 16, 259: 34676, 262: 32845, 273: 110, 278: 1, 279: 8}
+    entries = b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags.items())
+    path.write_bytes(b"II*\0\x08\0\0\0\x08\0" + entries + bytes(4) + bytes([130, 64] * 4))
+
+
+def exr(path):
+    header = {
+        "whiteLuminance": 100.0,
+        "chromaticities": (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3, 0.3),
+    }
+    making.exr(path, {"RGB": LIGHT}, compression=OpenEXR.NO_COMPRESSION, **header)
+
+
+def exr_chroma(path):
+    plane = LIGHT[..., 0].astype(np.float16)
+    channels = {name: OpenEXR.Channel(name, plane.copy(), 2, 2) for name in ("RY", "BY")}
+    OpenEXR.File({}, {"Y": plane, **channels}).write(str(path))
+
+
+def dicom(path, syntax=None):
+    window = {"WindowCenter": 40, "WindowWidth": 400, "RescaleSlope": 2, "RescaleIntercept": -9}
+    others = {"FrameTime": 40, "PixelSpacing": [1, 2], "SOPInstanceUID": "1.2.3"}
+    making.dicom(path, CODES.reshape(2, 9, 8).astype(np.uint16), syntax=syntax, **window, **others)
+
+
+def dicom_rle(path):
+    dicom(path, pydicom.uid.RLELossless)
+
+
+def dicom_jpeg_ls(path):
+    dicom(path, pydicom.uid.JPEGLSLossless)
+
+
+WRITERS = (radiance, pfm, npy, png, png_cicp, jpeg_icc, tiff, logluv, exr, exr_chroma)
+WRITERS += (dicom, dicom_rle, dicom_jpeg_ls)
+
+
+def read_all(path):
+    """A header may claim a picture that is within our limit, and past the test's cap."""
+    try:
+        for light in read_frames(path):
+            assert light.shape[2] == 3
+            assert np.isfinite(light).all()
+    except MemoryError as error:
+        raise DuoluxError("out of memory") from error
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_a_damaged_picture_gives_finite_light_or_is_refused_in_silence(write, tmp_path, capfd):
+    write(path := tmp_path / "picture")
+    good = path.read_bytes()
+    read_all(path)
+
+    def read(data):
+        path.write_bytes(data)
+        try:
+            read_all(path)
+        finally:
+            assert capfd.readouterr() == ("", "")
+
+    fuzz(80, lambda rng: damaged(rng, good), read)
+
+
+def test_a_picture_with_a_damaged_icc_profile_gives_finite_light_or_is_refused(tmp_path):
+    def read(profile):
+        read_all(making.png(tmp_path / "picture", CODES, iCCP=b"a\0\0" + zlib.compress(profile)))
+
+    def make(rng):
+        cicp = struct.pack(">I4sII8x4B", 1, b"cicp", 144, 12, 9, 16, 0, 1)
+        return damaged(rng, rng.choice((ICC, ICC, ICC[:128] + cicp)))
+
+    fuzz(200, make, read)
