@@ -7,6 +7,7 @@ from duolux.calibration.vision import Eye
 from duolux.driver.evaluate.predictor import Predictor
 from duolux.driver.evaluate.sensitivity import contrast_sensitivity
 
+from tests.colour_science import colour
 from tests.support import scene
 
 SIDE, PPD = 200, 49
@@ -34,9 +35,7 @@ def gabor(cycles_per_degree, turn=0.0):
 
 def barten_threshold(cycles_per_degree, luminance):
     """From colour-science, for a 2° field."""
-    import numba  # noqa: F401  It must come before colour.
-    from colour import contrast
-
+    contrast = colour.contrast
     pupil = contrast.pupil_diameter_Barten1999(luminance, 2)
     return 1 / contrast.contrast_sensitivity_function_Barten1999(
         cycles_per_degree,

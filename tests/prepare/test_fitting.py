@@ -10,6 +10,7 @@ from duolux import DuoluxError
 from duolux.calibration.colour import BT2020
 from duolux.driver.prepare.grading import Grading
 
+from tests.colour_science import colour
 from tests.prepare.support import PEAK, flat, frame, preparer
 from tests.support import LUMINANCE, scene
 
@@ -50,7 +51,6 @@ def test_a_still_is_prepared_once_and_again_when_the_grading_changes():
 
 def bt2390(luminance, source_peak, display_peak):
     """The report's own steps, with colour-science's PQ."""
-    colour = pytest.importorskip("colour")
     to_pq, from_pq = colour.models.eotf_inverse_ST2084, colour.models.eotf_ST2084
     e, top = to_pq(luminance) / to_pq(source_peak), to_pq(display_peak) / to_pq(source_peak)
     knee = 1.5 * top - 0.5
@@ -64,9 +64,9 @@ def bt2390(luminance, source_peak, display_peak):
 @pytest.mark.parametrize(("content", "peak"), [(4000, 1000), (10000, 500), (1100, 1000)])
 def test_highlights_roll_off_as_in_bt2390_and_keep_their_colour(backend, content, peak):
     levels = np.geomspace(0.01, content, 64 * 36).reshape(36, 64, 1)
-    colour = np.array([0.2, 1, 0.5])
-    light = preparer(backend=backend, peak=peak)(frame(levels * colour))
-    np.testing.assert_allclose(light, bt2390(levels, content, peak) * colour, rtol=5e-4)
+    tint = np.array([0.2, 1, 0.5])
+    light = preparer(backend=backend, peak=peak)(frame(levels * tint))
+    np.testing.assert_allclose(light, bt2390(levels, content, peak) * tint, rtol=5e-4)
 
 
 def test_one_bright_pixel_in_a_large_still_is_found():
@@ -85,7 +85,6 @@ def test_sdr_white_is_reference_white_unless_scaled_or_beyond_the_display():
 
 @BACKENDS
 def test_a_colour_outside_the_gamut_keeps_its_luminance_and_dominant_wavelength(backend):
-    colour = pytest.importorskip("colour")
     wide = np.array([[[100, 0, 0], [0, 100, 0], [0, 0, 100], [0, 80, 90], [50, 40, 30]]], float)
     light = preparer((5, 1), backend=backend)(frame(wide, primaries=BT2020))
     before, after = (

@@ -10,9 +10,9 @@ from duolux.driver.prepare.planes import linear_pixels
 from duolux.driver.sources.frame import Frame, Planes
 from duolux.kernels.backends import open_backend
 
+from tests.colour_science import colour
 from tests.prepare.support import preparer
 
-colour = pytest.importorskip("colour")
 WEIGHTS = 0.2627, 0.0593
 
 

@@ -2,7 +2,6 @@
 
 import struct
 import subprocess
-import warnings
 import zlib
 
 import numpy as np
@@ -13,10 +12,8 @@ from duolux import read_frames
 from duolux.driver.sources.opening import open_source
 from duolux.driver.sources.reading import Reading
 
+from tests.colour_science import colour
 from tests.support import tool
-
-with warnings.catch_warnings(action="ignore"):
-    import colour
 
 PATIENT = "Featherstonehaugh"
 

@@ -15,7 +15,8 @@ from pydicom.encaps import generate_frames
 from duolux import read_frames
 from duolux.driver.sources.stills.jpeg import read_jpeg
 
-from tests.sources.making import colour, ffmpeg, first, opened, to_bt709
+from tests.colour_science import colour
+from tests.sources.making import ffmpeg, first, opened, to_bt709
 from tests.support import LUMINANCE, SHARED, shared, tool
 
 DATA = SHARED / "data"

@@ -13,7 +13,7 @@ from duolux.calibration.limits import Range
 from duolux.calibration.thresholds import THRESHOLDS
 from duolux.driver.sources import reading
 
-from tests.sources.making import colour
+from tests.colour_science import colour
 from tests.support import tool
 
 SIGNAL = np.linspace(0, 1, 1024)

@@ -12,7 +12,8 @@ from PIL import Image, ImageCms, ImageOps
 from duolux import DuoluxError, load_display, read_frames
 from duolux.calibration.limits import luminance_range
 
-from tests.sources.making import colour, exr, first, opened, png, radiance, to_bt709
+from tests.colour_science import colour
+from tests.sources.making import exr, first, opened, png, radiance, to_bt709
 
 RGB = np.random.default_rng(0).random((4, 6, 3)).astype(np.float32)
 CODES = (RGB * 65535).astype(np.uint16)

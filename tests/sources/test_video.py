@@ -13,7 +13,8 @@ from duolux.driver.sources.light import good_frames
 from duolux.driver.sources.reading import Reading
 from duolux.driver.sources.video.capture import Capture
 
-from tests.sources.making import clip, colour, ffmpeg, first, flat_planes, opened, to_bt709
+from tests.colour_science import colour
+from tests.sources.making import clip, ffmpeg, first, flat_planes, opened, to_bt709
 
 HDR10 = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
 NOISE = np.random.default_rng(0).integers(16, 235, (3, 16, 32), np.uint8)

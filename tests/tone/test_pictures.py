@@ -1,10 +1,10 @@
-import colour
 import numpy as np
 import pytest
 from PIL import Image
 
 from duolux.driver import pictures
 
+from tests.colour_science import colour
 from tests.support import scene
 
 pytestmark = pytest.mark.filterwarnings("error")
