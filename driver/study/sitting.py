@@ -29,6 +29,7 @@ class Booth:
         self._outputs, self._black = outputs, black_drive(display)
         self._windows = [output for output in outputs if isinstance(output, OnScreen)]
         self._shown = Shown(-1, self._black)
+        self._stopped = False
 
     def blank(self) -> None:
         self._show(self._black)
@@ -39,7 +40,8 @@ class Booth:
             window.listen(caption)
         if self._windows:
             time.sleep(PAUSE_S)
-            if any(key in _STOPS for key in self._keys()):
+            self._keys()
+            if self._stopped:
                 return None
         else:
             print(f"{caption} Type l or r, or q to stop.", file=sys.stderr)
@@ -68,7 +70,10 @@ class Booth:
             line = sys.stdin.readline()
             return [line.lstrip("\ufeff").strip().lower() if line else "escape"]
         time.sleep(_POLL_S)
-        return [press.name for window in self._windows for press in window.keys()]  # noqa: SIM118
+        keys = [press.name for window in self._windows for press in window.keys()]  # noqa: SIM118
+        # A stop that comes in one batch with an answer holds for the next trial.
+        self._stopped |= any(key in _STOPS for key in keys)
+        return keys
 
 
 @contextmanager

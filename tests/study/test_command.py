@@ -8,13 +8,14 @@ import pytest
 from duolux import DuoluxError, emulate
 from duolux.calibration.gsdf import jnd_index
 from duolux.driver.cli import main
-from duolux.driver.study import model
+from duolux.driver.screens import KeyPress, OnScreen
+from duolux.driver.study import model, sitting
 from duolux.driver.study.answers import Notebook, read_study
 from duolux.driver.study.design import Design, trial
 from duolux.driver.study.stimulus import Stimuli
 from duolux.kernels.backends import open_backend
 
-from tests.support import small_dual, write_profile
+from tests.support import random_drive, small_dual, write_profile
 
 FILE = Path("answers.jsonl")
 SMALL = ("--display", "small.toml", "--size", "32", "--sigma", "3")
@@ -132,6 +133,21 @@ def test_other_conditions_and_damage_are_refused_and_nothing_is_lost(
 def test_an_impossible_design_leaves_no_file(study, words, message):
     assert message in study(*words.split(), keys="l")
     assert not FILE.exists()
+
+
+def test_a_stop_right_after_an_answer_keeps_the_answer_and_stops(monkeypatch):
+    class Keyboard(OnScreen):
+        def draw(self, shown):
+            pass
+
+        def keys(self):
+            return [KeyPress(name, 0) for name in next(batches)]
+
+    monkeypatch.setattr(sitting, "PAUSE_S", 0)
+    batches = iter([[], ["left", "escape"], [], ["right"]])
+    booth, drive = sitting.Booth(DISPLAY, [Keyboard()], ["heads"]), random_drive(DISPLAY)
+    assert booth.ask(drive, "")[0] == "left"
+    assert booth.ask(drive, "") is None
 
 
 def test_two_studies_cannot_share_a_file(study):
