@@ -38,7 +38,7 @@ def show(output, drive):
 
 def seen(screen, x, codes, y=0):
     """Wait until the server holds `codes` at x, y: another client cannot know when a swap lands."""
-    return until(lambda: np.array_equal(screen.grab(x, y, *codes.shape[1::-1]), codes), 10)
+    return until(lambda: np.array_equal(screen.grab(x, y, *codes.shape[1::-1]), codes))
 
 
 def both_seen(screen, drive):
@@ -165,7 +165,7 @@ def test_eight_bit_leds_appear_on_the_second_head_at_either_depth(screen, bits, 
     expected = np.zeros((HEIGHT, WIDTH, 3))
     expected[:7, :11] = drive.back.reshape(7, 11, 1)
     assert seen(screen, 0, drive.front)
-    until(lambda: np.array_equal(screen.grab(WIDTH, 0, *SIZE) >> bits - 8, expected), 20)
+    until(lambda: np.array_equal(screen.grab(WIDTH, 0, *SIZE) >> bits - 8, expected))
 
 
 @pytest.mark.parametrize("kind", ["heads", "span"])
@@ -251,9 +251,9 @@ def test_a_bad_choice_of_monitors_is_explained(bits, opened, where, message):
 def test_a_head_has_no_cursor(screen, bits, opened):
     opened("heads:DUMMY0", small_led({"front.bits": bits}))
     screen.xdotool("mousemove", WIDTH + 50, 50)
-    until(screen.shows_cursor, 10)
+    until(screen.shows_cursor)
     screen.xdotool("mousemove", 50, 50)
-    until(lambda: not screen.shows_cursor(), 10)
+    until(lambda: not screen.shows_cursor())
 
 
 def test_cloned_monitors_are_refused(screen, bits, opened):

@@ -55,7 +55,7 @@ class User:
             self.window.flip()
             return condition()
 
-        return until(refreshed, 30)
+        return until(refreshed)
 
     def point(self, x, y, *then):
         self.screen.xdotool("mousemove", round(self.x + x), round(self.y + y), *then)
@@ -187,7 +187,7 @@ def test_screenshots_match_the_screen_and_overwrite_nothing(user, tmp_path, monk
     user.keys("s")
     user.wait((tmp_path / "duolux-now-2.png").exists)
     saved = np.array(Image.open(tmp_path / "duolux-now-2.png"))
-    assert np.array_equal(saved[:300], user.picture()[:300])
+    user.wait(lambda: np.array_equal(saved[:300], user.picture()[:300]))
     assert (tmp_path / "duolux-now.png").read_text() == "mine"
 
 
