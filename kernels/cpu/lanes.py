@@ -244,3 +244,25 @@ def _store_codes(context: Any, array: Any, at: Any, value: Any, count: Any) -> A
 
 store_codes = intrinsic(_store_codes)
 """The whole parts of the first `count`, into an array of unsigned integers."""
+
+
+def _count_above(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.ctpop(builder.zext(mask, ir.IntType(64)))
+
+
+def _octave(builder: Any, a: Any) -> Any:
+    biased = builder.lshr(builder.bitcast(a, _INTS), _INTS([23] * LANES))
+    return builder.sitofp(builder.sub(biased, _INTS([127] * LANES)), _FLOATS)
+
+
+def _ldexp(builder: Any, a: Any, octaves: Any) -> Any:
+    step = builder.shl(builder.fptosi(octaves, _INTS), _INTS([23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(a, _INTS), step), _FLOATS)
+
+
+count_above = intrinsic(lambda _, a, b: _lowered(types.int64, _count_above, a, b))
+octave = _unary(_octave)
+"""floor(log2(a)), for a normal a > 0."""
+ldexp = _binary(_ldexp)
+"""a × 2^octaves, for whole octaves and a normal result."""

@@ -143,27 +143,6 @@ def power(x: Scalar, exponent: Scalar) -> Scalar:
 
 
 @inline
-def _mantissa(raw: Scalar) -> Scalar:
-    return from_bits(i32(raw & 0x007FFFFF | 0x3F800000))
-
-
-@inline
-def quick_power(x: Scalar, exponent: Scalar) -> Scalar:
-    """`power` in two thirds of the operations, within 4e-5, where x and the result are normal.
-
-    A float's bits are its logarithm in fixed point, but for a bend that depends on the mantissa.
-    """
-    k, m = exponent * f32(1 << 23), _mantissa(bits(x))
-    bend = k * f32(1.6311477) + m * (k * f32(-0.41656333) + m * (k * f32(0.044873563)))
-    bend = k * f32(4.0917097) + m * (k * f32(-3.5507914) + m * bend)
-    bias = k * f32(-1.8003637 - 127) + f32(127 << 23)
-    raw = i32(f32(bits(x)) * exponent + (bias + m * bend))
-    m = _mantissa(raw)
-    unbent = f32(0.16661337) + m * (f32(-0.0021252071) + m * f32(0.013534167))
-    return from_bits(i32(raw & 0x7F800000)) * (f32(0.50996422) + m * (f32(0.31201604) + m * unbent))
-
-
-@inline
 def aligned(size: int) -> Any:
     """Zeroed scratch on a cache line, so that no 512-bit access straddles two."""
     store = np.zeros(size + 16, np.float32)

@@ -12,8 +12,8 @@ from duolux.kernels.passes.dual import CASCADE_CELLS, FORGOTTEN, MAX_SWEEPS, Lev
 from duolux.kernels.passes.memory import Array, Memory
 
 _MEGAPIXEL = 1 << 20
-_COARSEST_DOUBLINGS = 3
-"""Sweeps double from grid to grid this often; past that they gain nothing."""
+_COARSEST_FACTOR = 12
+"""Sweeps double from grid to grid, up to this many times the finest's; more gain nothing."""
 
 
 def _sweeps(count: int) -> Sweeps:
@@ -61,12 +61,12 @@ class Membrane:
         head_start = max(math.log(_MEGAPIXEL / math.prod(finest.brightest.shape), 4), 0)
         self._steps: list[tuple[Level, Sweeps, Array]] = []
         for depth, level in reversed(list(enumerate(self._levels[:-1]))):
-            count = round(sweeps * 2 ** min(depth + head_start, _COARSEST_DOUBLINGS))
+            count = round(sweeps * min(2 ** (depth + head_start), _COARSEST_FACTOR))
             launches = _launches(_sweeps(count))
             planes = [memory.zeros(level.brightest.shape) for _ in launches[:2]]
             self._steps += [(level, each, planes[turn % 2]) for turn, each in enumerate(launches)]
         shape = self._levels[-1].brightest.shape
-        self._coarse_sweeps = _sweeps(sweeps << _COARSEST_DOUBLINGS)
+        self._coarse_sweeps = _sweeps(sweeps * _COARSEST_FACTOR)
         self._coarse = memory.zeros(shape)
         self._scratch = memory.zeros((5, _cells_down_to_one(shape)))
         self._history = memory.zeros((3, _cells_down_to_one(shape))) if warm else None

@@ -43,7 +43,7 @@ class Multigrid(OnGrid):
         kg: Kg = 0.0,
         thresholds: Thresholds = "barten",
         adaptation_px: Adaptation = 8.0,
-        sweeps: SweepCount = 3,
+        sweeps: SweepCount = 2,
     ) -> None:
         grid = self.grid = Grid(display, backend, with_darkest=True)
         stiffness = backend.memory.zeros((2, *grid.shape)) if kp else None
