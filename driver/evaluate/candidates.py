@@ -12,7 +12,7 @@ from duolux.calibration.profile_file import load_display
 from duolux.driver.evaluate.sweeps import Sweep
 from duolux.kernels.family import family_of
 
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 
 class Label(NamedTuple):

@@ -28,7 +28,7 @@ from duolux.driver.sources.reading import Reading
 from duolux.driver.tone.operators import choose_tone
 from duolux.kernels.passes import Backend
 
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)

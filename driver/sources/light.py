@@ -21,7 +21,7 @@ from duolux.driver.sources.reading import Reading
 
 Light = NDArray[np.float32]
 _LARGEST = 1e30
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 
 def read_frames(

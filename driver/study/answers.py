@@ -16,7 +16,7 @@ from duolux.calibration.profile import Display
 from duolux.driver.study.design import Design, Side, trial_count
 
 FORMAT = 1
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 
 class _Line(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

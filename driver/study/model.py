@@ -16,7 +16,7 @@ from duolux.driver.study.stimulus import Pair, Stimuli
 from duolux.kernels.emulator import Emulator
 from duolux.kernels.passes import Backend
 
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 TRAINING_IMAGES = 160
 INTERNAL_NOISE_JND = 1.0

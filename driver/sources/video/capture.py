@@ -23,7 +23,7 @@ from duolux.driver.sources.video.tags import habits_of
 
 WAIT_S = 0.1
 RETRY_S = 0.5
-log = logging.getLogger("duolux")
+log = logging.getLogger(__name__)
 
 
 def open_v4l2(where: str, reading: Reading, display: Display | None) -> Source:
