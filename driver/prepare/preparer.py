@@ -147,6 +147,8 @@ class Preparer:
         if scale is None:
             stops = math.log2(exposure(meter.histogram(), self.target.range))
             scale = math.exp2(meter.steadied("exposure", stops))
+            if self._frame is None:
+                log.info("the source has no units; exposing it as --scale %.3g would", scale)
         self.description = f"a pixel of 1 is {scale:.4g} cd/m2"
         return _Plan(scale, idle=scale == 1) if name == "none" else self._roll_off(frame, scale)
 

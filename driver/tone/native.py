@@ -1,16 +1,19 @@
 """The default fit to a display's range, and no fit at all."""
 
+import math
+
 import numpy as np
 
 from duolux.calibration.limits import Range
 from duolux.calibration.response import Floats
 from duolux.calibration.transfer import PQ_PEAK_CD_M2, light_to_pq, pq_to_light
-from duolux.driver.tone.headroom import MIDDLE_GREY, display_white
+from duolux.driver.tone.headroom import MIDDLE_GREY, display_white, headroom
 from duolux.driver.tone.histogram import Histogram
 from duolux.driver.tone.registry import curve
 
 _BRIGHT_PERCENT = 2.0
 _MOST_GIVEN_UP = 8.0
+_AMPLE_HEADROOM = 3.0
 
 
 @curve
@@ -51,10 +54,12 @@ def exposure(scene: Histogram, target: Range) -> float:
     """The cd/m² to give a pixel of 1, in a scene that has no units.
 
     The geometric mean goes to middle grey. Up to three stops are then given up to keep large bright
-    areas in range.
+    areas in range. A screen with little room above white could do that for hardly any scene without
+    going dark, so it goes only part of the way, and leaves the rest to the shoulder.
     """
     # Masked or empty areas that are not quite black would drag the mean down without limit.
     lit = max(scene.key, scene.brightest(50) / _MOST_GIVEN_UP)
     for_grey = MIDDLE_GREY * display_white(target) / lit
     for_highlights = target.peak_cd_m2 / scene.brightest(_BRIGHT_PERCENT)
-    return max(min(for_grey, for_highlights), for_grey / _MOST_GIVEN_UP)
+    share = min(headroom(target) / _AMPLE_HEADROOM, 1)
+    return for_grey / min(math.pow(max(for_grey / for_highlights, 1), share), _MOST_GIVEN_UP)

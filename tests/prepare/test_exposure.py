@@ -1,7 +1,14 @@
 """Exposure and curves over time."""
 
+import re
+
 import numpy as np
 import pytest
+
+from duolux.calibration.limits import Range
+from duolux.calibration.profile import BT709
+from duolux.driver.prepare.grading import Grading
+from duolux.driver.prepare.preparer import graded
 
 from tests.prepare.support import PEAK, flat, frame, preparer
 from tests.support import scene
@@ -35,6 +42,22 @@ def test_a_large_bright_window_lowers_the_exposure():
     light = shown(preparer(tone="none"), room)
     assert light.max() == pytest.approx(PEAK, rel=0.05)
     assert light[0, 0, 0] < plain / 2
+
+
+def test_an_ordinary_screen_does_not_go_dark_to_keep_a_window():
+    room = flat(1)
+    room[10:13, 20:40] = 50
+    light = graded(frame(room, "relative"), Range(0.1, 100), BT709, Grading(), "reference")
+    assert 6 < light[0, 0, 0] < 12  # A grey card is 18, and exposing for the window gives 2.
+
+
+def test_the_automatic_exposure_is_logged_once_as_the_scale_that_repeats_it(caplog):
+    prepare, pixels = preparer(tone="none"), scene((36, 64, 3))
+    with caplog.at_level("INFO", "duolux"):
+        light = shown(prepare, pixels).copy()
+        shown(prepare, pixels)
+    (scale,) = re.findall(r"--scale (\S+)", caplog.text)
+    np.testing.assert_allclose(light, float(scale) * pixels, rtol=0.005)
 
 
 def test_bars_in_the_source_do_not_count():
