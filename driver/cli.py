@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from duolux.calibration.errors import DuoluxError
 
@@ -17,7 +17,7 @@ COMMANDS = {
     "run": "drive a display from a source",
     "ctl": "control a running daemon",
     "blank": "send black, with the LEDs off, to every output",
-    "split": "turn files into drives",
+    "split": "turn files into drives: the codes of both modulators",
     "info": "say how a file is read",
     "displays": "list or describe displays",
     "tonemap": "render a file for an ordinary screen or a named display",
@@ -41,15 +41,26 @@ class Parser(argparse.ArgumentParser):
         ):
             self.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
 
+    def parse_known_args(self, *args: Any, **kwargs: Any) -> Any:
+        """Left to argparse, a command's stray words would be blamed on `duolux` itself."""
+        known, strays = super().parse_known_args(*args, **kwargs)
+        if strays:
+            self.error(f"unrecognized arguments: {' '.join(strays)}")
+        return known, strays
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
 
 
 def build_parser(commands: Sequence[str]) -> Parser:
     """The parser, with the arguments of `commands` filled in."""
-    parser = Parser(prog="duolux", description="Drive or emulate a dual-modulation HDR display.")
+    parser = Parser(
+        prog="duolux",
+        description="Drive or emulate a dual-modulation HDR display.",
+        epilog="Start with `duolux demo`. `duolux COMMAND --help` has each command's flags.",
+    )
     parser.add_argument("--version", action="store_true", help="print the version")
-    choices = parser.add_subparsers(dest="command", metavar="COMMAND")
+    choices = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = choices.add_parser(name, help=summary, description=summary)
         if name in commands:

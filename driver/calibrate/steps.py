@@ -31,6 +31,7 @@ from duolux.driver.calibrate.session import Destinations, Session, naming, slug
 from duolux.driver.calibrate.settings import Instruments, Merging, Verifying
 from duolux.driver.calibrate.verify import Pipeline, gsdf_targets, measure_verify, verify_finding
 from duolux.driver.calibrate.virtual import VirtualRig
+from duolux.driver.console import print_json
 from duolux.driver.flags import from_flags
 from duolux.driver.outputs.record import save_drive
 from duolux.driver.outputs.wire import wire_frame
@@ -167,7 +168,10 @@ def patterns(args: Arguments) -> int:
         for side, codes in images.items():
             if codes.ndim == 3 and codes.dtype == np.uint8:
                 save_png(args.out / f"{name}.{side}.png", codes)
-        print(name)
+    if args.json:
+        print_json({"step": "patterns", "out": args.out, "patterns": list(shown)})
+    else:
+        print("\n".join(shown))
     return 0
 
 

@@ -24,7 +24,7 @@ _STEPS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    steps = parser.add_subparsers(dest="step", metavar="STEP", required=True)
+    steps = parser.add_subparsers(title="steps", dest="step", metavar="STEP", required=True)
     for name, (summary, file) in _STEPS.items():
         step = steps.add_parser(name, help=summary, description=summary)
         if file is not None:
@@ -41,8 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     summary = "write the patterns to photograph, to show by other means"
     step = steps.add_parser("patterns", help=summary, description=summary)
     step.add_argument("--display", required=True, metavar="D", help="a built-in name or a profile")
-    step.add_argument("--out", required=True, type=Path, metavar="DIR")
+    step.add_argument("--out", required=True, type=Path, metavar="DIR", help="where to write")
     step.add_argument("--force", action="store_true", help="replace files that exist")
+    console.add_json_flag(step)
 
 
 def _configure_step(step: argparse.ArgumentParser, name: str) -> None:

@@ -22,7 +22,7 @@ log = logging.getLogger("duolux")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="a still, a sequence or a source"
+        "inputs", nargs="*", metavar="INPUT", help="stills, sequences or sources; put them first"
     )
     many = parser.add_argument_group("what is compared")
     for flag, value, text in (
@@ -45,6 +45,11 @@ def run(args: argparse.Namespace) -> int:
     from duolux.driver.evaluate.evaluation import Evaluation
 
     judging = from_flags(args, Judging())
+    if not args.inputs:
+        raise DuoluxError(
+            "there is no input; put the inputs first, as --display, --method and --vary "
+            "each take every word that follows"
+        )
     if args.json and args.csv:
         raise DuoluxError("--json and --csv both print the results; give one of them")
     if args.maps and not judging.predictor:

@@ -22,7 +22,9 @@ _UNITS = {"absolute": "cd/m2", "display": "cd/m2", "relative": "relative", "sdr"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="or a folder, or frame%%04d.exr")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a file, a folder or frame%%04d.exr"
+    )
     parser.add_argument("--display", metavar="D", help="read it for this display, and compare")
     parser.add_argument(
         "--frames",

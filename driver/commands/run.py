@@ -1,6 +1,6 @@
 """Drive a display from a source, until the source ends, a signal comes or `duolux ctl quit`.
 
-Each flag is also a key of the config file, and a name for `duolux ctl set`.
+Each flag in the groups below is also a key of the config file, and a name for `duolux ctl set`.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.files import replacing
+from duolux.driver.console import add_json_flag, print_json
 from duolux.driver.flags import add_flags
 from duolux.driver.prepare.grading import Grading
 from duolux.driver.service.config import config_from
@@ -29,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a file, a folder of frames, demo, pattern:NAME, shm:NAME, raw:WxH or v4l2:DEVICE",
     )
     parser.add_argument("--config", type=Path, metavar="FILE", help="TOML; flags override it")
+    add_json_flag(parser)
     add_flags(parser, Splitting, "display")
     add_flags(parser, Running, "loop", without=["source"])
     add_flags(parser, Grading, "picture")
@@ -48,10 +50,12 @@ def run(args: argparse.Namespace) -> None:
         if (stats := daemon.statistics()) is not None and path is not None:
             with replacing(Path(path)) as scratch:
                 scratch.write_text(json.dumps(stats, indent=2) + "\n")
-    if stats is not None:
+    if stats is not None and args.json:
+        print_json(stats)
+    elif stats is not None:
         log.info(
-            "%(frames)d frames, %(late)d late, %(dropped)d dropped; a frame took "
-            "%(frame_ms_p50).1f ms, and %(frame_ms_p99).1f at p99, of %(budget_ms).1f",
+            "%(frames)d frames, %(late)d late, %(dropped)d dropped; a frame took %(frame_ms_p50).1f"
+            " ms at p50 and %(frame_ms_p99).1f at p99, of a budget of %(budget_ms).1f",
             stats,
         )
 

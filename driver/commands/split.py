@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or patterns")
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or sequences")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument(
         "--frames", type=int, metavar="N", help="take at most this many frames of each input"
@@ -48,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
 
     if args.frames is not None and args.frames < 1:
         raise DuoluxError(f"--frames={args.frames}: expected a whole number >= 1")
+    if args.out.is_file():
+        raise DuoluxError(f"{args.out}: this is a file; give --out a folder")
     splitting, grading = from_flags(args, Splitting()), from_flags(args, Grading())
     reading = from_flags(args, Reading())
     choose_tone(grading.tone)
@@ -89,5 +91,5 @@ def _drives(
         frames = islice(prepared_frames(source, split.display, grading, split.backend), most)
         for number, light in enumerate(frames, 1):
             if number == 1:
-                log.info("%s", source.description)
+                log.info("%s: %s", text, source.description)
             yield "" if source.still else f".{number:06d}", split(light)
