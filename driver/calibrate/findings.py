@@ -140,6 +140,8 @@ def write_report(path: Path, name: str, findings: Iterable[Finding]) -> None:
 
 
 def _label(key: str) -> str:
+    if key == "dead_leds":  # A lone index would read as a count.
+        return "dead LEDs, by index"
     name, unit = next(((key.removesuffix(s), u) for s, u in _UNITS.items() if key.endswith(s)))
     return re.sub(_INITIALS, lambda word: word[0].upper(), name.replace("_", " ")) + unit
 

@@ -15,7 +15,11 @@ def loading(pipeline: Pipeline, source: str) -> Change:
 
 def setting(pipeline: Pipeline, command: Set) -> Change:
     typed, dot, key = command.name.partition(".")
-    name, value = setting_name(typed), None if command.value == "default" else command.value
+    try:
+        name = setting_name(typed)
+    except DuoluxError as error:
+        raise DuoluxError(f"{error} (one option is set as method.KEY or tone.KEY)") from error
+    value = None if command.value == "default" else command.value
     if dot:
         choices = {"method": pipeline.solver.method, "tone": pipeline.config.grading.tone}
         if name not in choices:

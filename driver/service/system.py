@@ -52,6 +52,7 @@ class Notifier:
 class _Burst:
     began_s: float
     count: int = 0
+    news: str = ""
 
 
 class RateLimit(logging.Filter):
@@ -67,11 +68,13 @@ class RateLimit(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         now_s, place = self._now(), (record.pathname, record.lineno)
         burst = self._bursts.setdefault(place, _Burst(now_s))
-        if now_s - burst.began_s > self.WINDOW_S:
+        # That another source was loaded, say, is no repeat.
+        news = record.getMessage() if record.levelno == logging.INFO else ""
+        if now_s - burst.began_s > self.WINDOW_S or news != burst.news:
             if burst.count > self.BURST:
                 note = f"({burst.count - self.BURST} more like this were not logged)"
                 record.msg, record.args = f"{record.getMessage()} {note}", None
-            burst.began_s, burst.count = now_s, 0
+            burst.began_s, burst.count, burst.news = now_s, 0, news
         burst.count += 1
         return burst.count <= self.BURST or record.levelno == logging.DEBUG
 

@@ -90,6 +90,15 @@ def test_systemd_accepts_the_unit_and_duolux_its_commands(tmp_path):
     assert parsed == ["run", "ctl", "blank"]
 
 
+def test_each_new_source_is_logged_however_soon_it_follows_the_last():
+    limit = RateLimit(lambda: 0)
+    records = [
+        logging.LogRecord("duolux", logging.INFO, "a.py", 1, "%s", (text,), None)
+        for text in "abcdefgh" + "z" * 9
+    ]
+    assert [limit.filter(record) for record in records] == [True] * 13 + [False] * 4
+
+
 def test_a_repeated_error_is_logged_a_few_times_and_then_counted():
     def record(line):
         return logging.LogRecord("duolux", logging.ERROR, "a.py", line, "frame %d", (3,), None)
