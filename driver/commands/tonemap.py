@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from duolux.calibration.colour import conversion, luminance_weights
+from duolux.calibration.colour import conversion, luminance_of
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.files import replacing
 from duolux.calibration.limits import luminance_range
@@ -23,7 +23,7 @@ from duolux.driver.prepare.grading import Grading
 from duolux.driver.prepare.placement import shown_size
 from duolux.driver.prepare.preparer import Preparer, Target, graded
 from duolux.driver.settings import Splitting
-from duolux.driver.sources.frame import Frame, Source
+from duolux.driver.sources.light import first_frame
 from duolux.driver.sources.opening import open_source
 from duolux.driver.sources.reading import Reading
 from duolux.driver.tone import catalogue
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         light = job.light(tones[0])
         job.save(args.out, light)
-        luminance = light @ np.array(luminance_weights(job.primaries), np.float32)
+        luminance = luminance_of(light, job.primaries)
         report |= {"median_cd_m2": np.median(luminance), "max_cd_m2": luminance.max()}
     if args.json:
         console.print_json(report)
@@ -113,7 +113,7 @@ class _Job:
         self.backend = args.backend or "auto"
         reading = from_flags(args, Reading())
         with closing(open_source(args.input, reading, self.display)) as source:
-            self.frame = _first_frame(source, args.input)
+            self.frame = first_frame(source, args.input)
         if self.display is None and self.frame.units == "display":
             # Patterns and radiographs come at an HDR display's levels, which this screen lacks.
             self.frame = replace(self.frame, units="relative")
@@ -164,17 +164,6 @@ class _Job:
             else:  # An .npy has nowhere to name its primaries, and is read as BT.709.
                 with scratch.open("wb") as file:
                     np.save(file, light @ conversion(self.primaries, BT709).T.astype(np.float32))
-
-
-def _first_frame(source: Source, name: str) -> Frame:
-    while True:
-        try:
-            frame = source.read()
-        except TimeoutError:
-            continue
-        if frame is None:
-            raise DuoluxError(f"{name}: has no frames; check the source")
-        return frame
 
 
 def _write_exr(path: Path, light: Light, primaries: Primaries) -> None:

@@ -20,7 +20,8 @@ from duolux.driver.prepare.grading import Grading
 from duolux.driver.prepare.meter import Meter
 from duolux.driver.prepare.placement import Size, place, shown_size
 from duolux.driver.prepare.planes import draw
-from duolux.driver.sources.frame import BadFrame, Frame, Planes, Source
+from duolux.driver.sources.frame import Frame, Planes, Source
+from duolux.driver.sources.light import good_frames
 from duolux.driver.tone.native import exposure, roll_off
 from duolux.driver.tone.operators import choose_tone, is_local, tone_curve
 from duolux.kernels.backends import open_backend
@@ -221,16 +222,7 @@ def prepared_frames(
 ) -> Iterator[NDArray[np.float32]]:
     """The source's frames as light on the host. Bad ones are logged and skipped."""
     preparer = Preparer(display, backend, grading)
-    while True:
-        try:
-            frame = source.read()
-        except TimeoutError:
-            continue
-        except BadFrame as error:
-            log.warning("skipped a frame: %s", error)
-            continue
-        if frame is None:
-            return
+    for frame in good_frames(source, []):
         yield preparer.on_host(frame)
 
 
