@@ -29,7 +29,8 @@ _UNSEEN = 0.02
 _POWER_PRICE = 0.1
 _OVER_LIMIT = 1000.0
 _LOWEST_ROOT = 1e-3
-_RETOUCHES = 5
+_RETOUCHES = 4
+_ALTERNATIONS = 2
 
 
 class Objective:
@@ -65,6 +66,7 @@ class Objective:
         light = np.pad(light, [(0, -side % n) for side in light.shape[:2]] + [(0, 0)], "edge")
         blocks = light.reshape(height, n, width, n, -1).transpose(1, 3, 4, 0, 2)
         self._blocks = np.ascontiguousarray(blocks).reshape(n * n, -1, height, width)
+        self._asked, self._retouching = self._blocks, np.float32(0)
         self._wanted = self._through_eye(self._blocks.mean(axis=0))
         self._codes = pu21(self._wanted)
 
@@ -83,31 +85,34 @@ class Objective:
         self._host.image.resample(veil, *self._growing, self._veil)
         return self._veil
 
-    def _find_errors(self, blocks: Array, levels: Floats) -> None:
+    def _find_errors(self, levels: Floats) -> None:
         self._host.led.spread(levels.astype(np.float32), self._plan, self._backlight)
         leak = 1 / self._display.front.contrast
-        self._loops.block_errors(blocks, self._backlight, leak, self._error, self._slope)
+        self._loops.block_errors(self._asked, self._backlight, leak, self._error, self._slope)
+        self._error += self._retouching
 
-    def retouched(self, levels: Floats) -> Array:
-        """The light to ask of the front panel, so that each pixel that can makes up its own veil.
+    def retouch(self, levels: Floats) -> None:
+        """Change what the front panel is asked for, so that each pixel that can mends its own veil.
 
         A free pixel is right on the retina when its offset cancels the veil of all the errors, its
         neighbours' offsets included. The veil is the weaker part, so repeating that converges.
         """
-        blocks, wanted = self._blocks, self._blocks.mean(axis=0)
         for _ in range(_RETOUCHES):
-            self._find_errors(blocks, levels)
-            errors = self._error + blocks.mean(axis=0) - wanted
-            offsets = np.array([self._veil_of(plane) / -FOCUSED for plane in errors])
-            blocks = np.maximum(self._blocks + offsets, 0)
+            self._find_errors(levels)
+            offsets = np.array([self._veil_of(plane) / -FOCUSED for plane in self._error])
+            self._asked = np.maximum(self._blocks + offsets, 0)
+            self._retouching = (self._asked - self._blocks).mean(axis=0)
+
+    def asked(self) -> Array:
+        """The retouched light."""
         (height, width), n = self._backlight.shape, _BLOCK_PX
-        light = blocks.reshape(n, n, -1, height, width).transpose(3, 0, 4, 1, 2)
+        light = self._asked.reshape(n, n, -1, height, width).transpose(3, 0, 4, 1, 2)
         front = self._display.front
         return light.reshape(height * n, width * n, -1)[: front.height, : front.width]
 
     def __call__(self, levels: Floats) -> tuple[float, Floats]:
         """The error, and its gradient."""
-        self._find_errors(self._blocks, levels)
+        self._find_errors(levels)
         error = self._error
         total = self._loops.visible_error(self._wanted, self._codes, self._through_eye(error))
         pull = np.einsum("cyx,cyx->yx", self._through_eye(error), self._slope)
@@ -122,7 +127,9 @@ class Offline(Perceptual):
         display: Display,
         backend: Backend,
         *,
-        steps: Annotated[int, Meta(ge=1, le=5000, description="of L-BFGS, at most")] = 150,
+        steps: Annotated[
+            int, Meta(ge=1, le=5000, description="in each run of L-BFGS, at most")
+        ] = 80,
         retouch: Annotated[
             bool, Meta(description="solve the front too: it makes up the glare of what clips")
         ] = True,
@@ -139,18 +146,25 @@ class Offline(Perceptual):
         super().solve(light, back)
         if self._retouched is not None:
             memory = self._backend.memory
-            levels = led_table(self._leds)[memory.read(back)]
-            memory.write(self._retouched, self._objective.retouched(levels))
+            self._objective.retouch(led_table(self._leds)[memory.read(back)])
+            memory.write(self._retouched, self._objective.asked())
         return self._retouched
 
     def _find_levels(self, light: Array) -> None:
-        from scipy.optimize import Bounds, minimize
-
         super()._find_levels(light)
         memory = self._backend.memory
         self._objective.aim_at(memory.read(light))
+        levels = self._minimised(memory.read(self._levels))
+        for _ in range(0 if self._retouched is None else _ALTERNATIONS):
+            self._objective.retouch(levels)
+            levels = self._minimised(levels)
+        memory.write(self._levels, levels)
+
+    def _minimised(self, levels: Floats) -> Floats:
+        from scipy.optimize import Bounds, minimize
+
         # In the levels' roots, dim and bright LEDs take steps of comparable effect.
-        roots = np.sqrt(memory.read(self._levels)).clip(_LOWEST_ROOT, 1)
+        roots = np.sqrt(levels).clip(_LOWEST_ROOT, 1)
         found = minimize(
             self._cost,
             roots,
@@ -159,7 +173,7 @@ class Offline(Perceptual):
             bounds=Bounds(_LOWEST_ROOT, 1),
             options={"maxfun": self._steps, "maxiter": self._steps, "ftol": 1e-6, "maxcor": 20},
         )
-        memory.write(self._levels, found.x**2)
+        return np.square(found.x)
 
     def _cost(self, roots: Floats) -> tuple[float, Floats]:
         """In hundredths of a neper, so that convergence means the same for every picture."""

@@ -4,6 +4,7 @@ import pytest
 from duolux import Drive, DuoluxError, Splitter, emulate
 from duolux.kernels.cpu.threads import in_bands
 from duolux.kernels.dither import blue_noise
+
 from tests.support import scene, small_led
 
 DISPLAY = small_led()

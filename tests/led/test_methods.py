@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from duolux import Splitter, emulate
 from duolux.kernels.led.offline import Objective
+
 from tests.support import referee, scene, small_led
 
 DISPLAY = small_led()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from duolux import Splitter, emulate
+
 from tests.support import referee, scene, small_led
 
 DISPLAY = small_led({"front.width": 640, "front.height": 360, "leds.rows": 13, "leds.columns": 21})

@@ -3,6 +3,7 @@ import pytest
 
 from duolux import Drive, Splitter, emulate, load_display
 from duolux.calibration.profile_file import table_of
+
 from tests.support import referee, scene, small_led
 
 GEOMETRIES = [
