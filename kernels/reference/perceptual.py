@@ -14,7 +14,7 @@ def cell_statistics(light: Array, cell_px: int, peak: float, out: Array) -> None
     light = np.minimum(clean(light), peak)
     lowest, highest = (over_cells(each, light, cell_px) for each in (np.minimum, np.maximum))
     planes = cell_means(light, cell_px), lowest, highest, cell_means(light**2, cell_px)
-    out[...] = np.moveaxis(planes, 3, 1)
+    out[...] = np.moveaxis(np.array(planes), 3, 1)
 
 
 def settle(statistics: Array, cell_px: int, settled: Array, moved: Array) -> None:
