@@ -218,7 +218,9 @@ class Headless(Context):
             from OpenGL import EGL
 
             displays = [share._display] if share else _egl_displays(EGL)
-        except (ImportError, AttributeError, OSError, GL.error.Error) as error:
+        except GL.error.Error as error:
+            raise DuoluxError("EGL has no driver; install the graphics driver, or Mesa") from error
+        except (ImportError, AttributeError, OSError) as error:
             raise DuoluxError(f"no EGL: {error}; install libegl1 and a driver for it") from error
         self._egl = EGL
         for display in displays:
