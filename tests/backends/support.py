@@ -8,7 +8,8 @@ from duolux.kernels.backends import open_backend
 from tests.support import unavailable
 
 GPU_BACKENDS = ("gl", "cuda")
-BACKENDS = ("reference", "cpu", *GPU_BACKENDS)
+BACKENDS = ("cpu", *GPU_BACKENDS)
+"""The reference runs every case too, and gives the results that these must match."""
 Place = namedtuple("Place", "buffer offset size dtype")
 """Holding the array itself would keep its buffer from being used again."""
 

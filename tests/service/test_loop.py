@@ -211,7 +211,7 @@ def test_a_bad_frame_is_skipped_and_a_dead_file_is_an_error_after_black(bench):
 
 
 def test_a_drive_over_the_power_limit_never_reaches_an_output(bench, monkeypatch, tmp_path):
-    def overdriven(self, light):
+    def overdriven(self, light, fetch):
         drive = split(self, light)
         drive.back[:] = 255 * (light.max() > 100)
         return drive
