@@ -154,7 +154,7 @@ def _above_leak(wanted: Lanes, scale: Lanes, curve: Curve) -> Lanes:
 def _wanted(light: Array, x: int, count: int, gain: Array, k: int) -> Lanes:
     prefetch(light, 3 * x + k * LANES + _AHEAD)
     samples = load_some(light, 3 * x + k * LANES, 3 * count - k * LANES)
-    return samples if gain is None else samples * load(gain, k * LANES)
+    return samples if gain is None else _cleaned(samples) * load(gain, k * LANES)
 
 
 @inline
@@ -176,7 +176,8 @@ def _colour_signals(
     c = _wanted(light, x, count, gain, 2)
     p, q, r = _scaled(a, b, c, scale, curve)
     if any_above(highest(highest(p, q), r), f32(1)):
-        a, b, c = _cleaned(a), _cleaned(b), _cleaned(c)
+        if gain is None:
+            a, b, c = _cleaned(a), _cleaned(b), _cleaned(c)
         red, green, blue = channels(a, b, c)
         scale = lowest(curve.stretch / highest(highest(red, green), blue), scale)
         p, q, r = _scaled(a, b, c, scale, curve)

@@ -103,7 +103,7 @@ def _steadied(levels: Array, deadband: float, steady: Array) -> float:
 def _exact_code(table: Array, level: Scalar) -> Scalar:
     upper = int(clamp(level * f32(len(table) - 1) + f32(1), f32(1), f32(len(table) - 1)))
     if not table[upper - 1] < level <= table[upper]:  # The guess assumed a linear response.
-        upper = min(max(np.searchsorted(table, level), 1), len(table) - 1)
+        upper = min(max(int(np.searchsorted(table, level)), 1), len(table) - 1)
     share = (level - table[upper - 1]) / max(table[upper] - table[upper - 1], f32(1e-30))
     return f32(upper - 1) + clamp(share, f32(0), f32(1))
 

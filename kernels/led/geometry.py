@@ -59,7 +59,8 @@ def cells_of(display: Display, size_px: int) -> Cells:
 def cut_gaussian(at_px: Floats, centres_px: Floats, sigma_px: float, sigmas: float) -> Floats:
     """Zero beyond so many σ, which lets products skip it and keeps them clear of denormals."""
     values = gaussian(at_px, centres_px, sigma_px)
-    return np.where(values > np.exp(-0.5 * sigmas**2), values, 0)
+    values[values <= np.exp(-0.5 * sigmas**2)] = 0
+    return values
 
 
 def lattice_map(leds: Leds, terms: Gaussians, xs: Floats, ys: Floats, sigmas: float) -> Separable:
@@ -98,7 +99,7 @@ def neighbours(leds: Leds, pitches: float) -> tuple[Indices, Floats]:
     number[row + reach, column + reach] = np.arange(leds.count)
     at = nominal_positions_px(leds)
     pitch = np.multiply(leds.pitch_px, (1, 2 / 3**0.5 if leds.layout == "hex" else 1))
-    found = []
+    found: list[tuple[Indices, Floats]] = []
     for down, across in np.ndindex(2 * reach + 1, 2 * reach + 1):
         other = number[row + down, column + across]
         step = at[other] - at

@@ -1,5 +1,7 @@
 """The eye's veiling glare between cells."""
 
+import math
+
 import numpy as np
 
 from duolux.calibration.response import Floats
@@ -27,7 +29,7 @@ def veil_map(shape: tuple[int, int, int], cell_deg: float) -> Separable:
 
     def blur(side: int, sigma: float) -> Floats:
         at = np.arange(float(side))
-        return cut_gaussian(at, at, sigma, 3.0) / (sigma * (2 * np.pi) ** 0.5)
+        return cut_gaussian(at, at, sigma, 3.0) / (sigma * math.sqrt(2 * math.pi))
 
     down = [share * blur(height, sigma) for share, sigma in zip(shares, sigmas, strict=True)]
     across = [blur(width, sigma) for sigma in sigmas]

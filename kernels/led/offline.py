@@ -16,7 +16,8 @@ from duolux.kernels.led.geometry import cells_of, gaussians, lattice_map, leds_o
 from duolux.kernels.led.method import level_aim
 from duolux.kernels.led.perceptual import Perceptual, PixelsPerDegree
 from duolux.kernels.passes import Backend
-from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.image import Taps
+from duolux.kernels.passes.memory import Array, Memory
 from duolux.kernels.passes.perceptual import FOCUSED
 from duolux.kernels.reference.image import clean
 from duolux.kernels.reference.led import transposed
@@ -31,6 +32,16 @@ _OVER_LIMIT = 1000.0
 _LOWEST_ROOT = 1e-3
 _RETOUCHES = 4
 _ALTERNATIONS = 2
+
+
+def _resizing(memory: Memory, old: tuple[int, ...], new: tuple[int, ...]) -> tuple[Taps, Taps]:
+    rows, columns = (
+        taps.placed(
+            memory, taps.linear(taps.centres(after, before), before, max(before / after, 1))
+        )
+        for before, after in zip(old, new, strict=True)
+    )
+    return rows, columns
 
 
 class Objective:
@@ -49,11 +60,8 @@ class Objective:
         memory = self._host.memory
         coarse = tuple(-(-side // _VEIL_BLOCKS) for side in blocks.shape)
         self._eye = Eye(coarse, ppd / (_BLOCK_PX * _VEIL_BLOCKS))
-        sides = list(zip(coarse, blocks.shape, strict=True))
-        self._shrinking, self._growing = (
-            [taps.placed(memory, taps.linear(taps.centres(a, b), b, max(b / a, 1))) for a, b in way]
-            for way in (sides, [pair[::-1] for pair in sides])
-        )
+        self._shrinking = _resizing(memory, blocks.shape, coarse)
+        self._growing = _resizing(memory, coarse, blocks.shape)
         self._coarse = memory.zeros(coarse)
         self._backlight, self._veil = memory.zeros(blocks.shape), memory.zeros(blocks.shape)
         self._error, self._slope = memory.zeros((2, display.front.channels, *blocks.shape))
@@ -173,7 +181,7 @@ class Offline(Perceptual):
             bounds=Bounds(_LOWEST_ROOT, 1),
             options={"maxfun": self._steps, "maxiter": self._steps, "ftol": 1e-6, "maxcor": 20},
         )
-        return np.square(found.x)
+        return np.asarray(found.x**2)
 
     def _cost(self, roots: Floats) -> tuple[float, Floats]:
         """In hundredths of a neper, so that convergence means the same for every picture."""

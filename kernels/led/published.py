@@ -106,7 +106,8 @@ def _inverted(coupling: Floats) -> Floats:
     ring = coupling.sum(axis=1, keepdims=True)
     ratio = coupling / (1 + ring - coupling.max(axis=1, keepdims=True))
     # A ring that couples nearly as one would amplify without bound; one step's worth is the cap.
-    return np.minimum(ratio / np.maximum(1 - ratio.sum(axis=1, keepdims=True), 1e-9), coupling)
+    shares: Floats = ratio / np.maximum(1 - ratio.sum(axis=1, keepdims=True), 1e-9)
+    return shares.clip(max=coupling)
 
 
 class Trentacoste(_RootMethod):
