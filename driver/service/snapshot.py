@@ -1,5 +1,6 @@
 """One frame, saved: as codes, or as a labelled picture of each step to the emitted light."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from duolux.driver.pictures import exposure_of, false_colour, preview, save_png,
 from duolux.driver.prepare.grading import Grading
 from duolux.driver.prepare.preparer import Preparer
 from duolux.driver.sources.frame import Frame
+from duolux.driver.tone.headroom import MIDDLE_GREY, display_white
 from duolux.kernels.backends import open_backend
 from duolux.kernels.drive import Drive
 from duolux.kernels.emulator import Emulator, Light
@@ -41,7 +43,7 @@ def save_sheet(path: Path, display: Display, drive: Drive, target: Light) -> Non
     backlight = emulator(white)[::step, ::step].mean(axis=2)
     target, emitted = _binned(target, step), _binned(emulator(drive), step)
     front = (drive.front[::step, ::step] >> (display.front.bits - 8)).astype(np.uint8)
-    exposure, peak = exposure_of(target), luminance_range(display).peak_cd_m2
+    exposure, peak = _exposure(target, display), luminance_range(display).peak_cd_m2
     tiles = [
         ("Target", preview(target, exposure)),
         ("Backlight", false_colour(backlight, peak / 1e4, peak, "cd/m2", log=True)),
@@ -49,6 +51,13 @@ def save_sheet(path: Path, display: Display, drive: Drive, target: Light) -> Non
         ("Emitted light (emulated)", preview(emitted, exposure)),
     ]
     save_png(path, sheet(tiles, 2, tile_width=_TILE_WIDTH, title=display.name))
+
+
+def _exposure(target: Light, display: Display) -> tuple[float, float]:
+    """A dark picture is lifted only half way to the display's grey, so that night stays night."""
+    grey, white = exposure_of(target)
+    lift = max(MIDDLE_GREY * display_white(luminance_range(display)) / grey, 1)
+    return grey * math.sqrt(lift), white * math.sqrt(lift)
 
 
 def _binned(light: Light, step: int) -> Light:
