@@ -183,9 +183,11 @@ class Player:
         return self._mode == "playing" and following is not None and self._is_due(following)
 
     def _is_overtaken(self, item: Item, following: Item | None) -> bool:
-        if following is None or self._lag_s(item) is None or self._is_lossless():
+        if following is None or self._mode != "playing" or self._is_lossless():
             return False
-        return self._mode == "playing" and self._is_due(following)
+        if self._feed.newest_wins:  # Or one late frame would hold back every frame after it.
+            return True
+        return self._lag_s(item) is not None and self._is_due(following)
 
     def _is_lossless(self) -> bool:
         return any(output.lossless for output in self._rig.outputs)

@@ -202,6 +202,36 @@ def test_the_newest_frame_of_a_live_source_wins(bench):
     bench.run(script())
 
 
+def test_a_live_frame_gives_way_to_one_that_is_solved_by_the_cut_off(bench, monkeypatch):
+    def slow_split(self, light, fetch):
+        may_finish.wait(60)
+        return split(self, light, fetch)
+
+    def wait_for_the_solver(changed, done, until_s):
+        with changed:
+            may_finish.set()
+            changed.wait_for(done, 60)
+
+    def script():
+        yield from bench.command("pause")
+        pipeline = bench.daemon.pipeline
+        producer.frames.put(numbered(1))
+        yield from bench.until(lambda: pipeline.solver.solved)
+        monkeypatch.setattr(Split, "__call__", slow_split)
+        producer.frames.put(numbered(2))
+        yield from bench.until(lambda: pipeline.feed.after(0))
+        bench.clock.wait = wait_for_the_solver
+        bench.daemon.player.resume()
+        yield
+        bench.clock.wait = lambda *_: None
+        assert set(bench.front.numbers) == {None, 2}
+
+    producer, may_finish, split = Producer(), threading.Event(), Split.__call__
+    bench.sources["reel"] = lambda: producer
+    bench.clock.expects_frames = lambda: False
+    bench.run(script())
+
+
 def test_a_bad_frame_is_skipped_and_a_dead_file_is_an_error_after_black(bench):
     frames = [numbered(1), BadFrame("torn"), numbered(2), DuoluxError("cut short")]
     bench.sources["reel"] = lambda: Reel(frames)
