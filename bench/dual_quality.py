@@ -46,7 +46,7 @@ def main() -> None:
     parser.add_argument("--targets", type=Path, help="written by `referee.py targets`")
     parser.add_argument("--energy", action="store_true")
     args = parser.parse_args()
-    sys.path.append(str(SHARED / "referee"))
+    sys.path.insert(0, str(SHARED / "referee"))  # Ahead of this folder's own referee.py.
     referee, optics = import_module("referee"), import_module("optics")
     display, profile = load_display("fimi"), optics.load_display(SHARED / "displays/fimi.toml")
     rows = {}
