@@ -1,6 +1,6 @@
 """Trentacoste's table 5.1 with our predictor: patterns and photographs, from near and far.
 
-python bench/evaluate_table.py PHOTOGRAPH...
+python bench/evaluate_table.py INDOOR OUTDOOR
 
 His images are not public, so the two patterns are drawn here from his descriptions.
 """
@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from duolux import read_frames
 from duolux.driver.cli import main as duolux
 
 BLACK_CD_M2, WHITE_CD_M2 = 1.0, 2200.0
+PHOTOGRAPHS_CD_M2 = (1620.0, 2200.0)
 DISTANCES_M = (1.2, 3.5)
 
 
@@ -35,23 +37,35 @@ def chart(height: int, width: int) -> np.ndarray:
 
 
 def frequency_ramp(height: int, width: int) -> np.ndarray:
-    """A chequerboard whose boxes narrow to the right and flatten downwards."""
-    down, across = (np.sin(np.pi * 24 ** np.linspace(0, 1, side)) > 0 for side in (height, width))
-    return np.where(down[:, None] == across, WHITE_CD_M2, BLACK_CD_M2)
+    """A chequerboard whose boxes narrow to the right and flatten downwards.
+
+    It is a centred square: a whole screen of it is past the power limit, and his was not.
+    """
+    white = np.sin(np.pi * 24 ** np.linspace(0, 1, height)) > 0
+    square = np.where(white[:, None] == white, WHITE_CD_M2, BLACK_CD_M2)
+    return np.pad(square, [(0, 0), ((width - height) // 2,) * 2], constant_values=BLACK_CD_M2)
+
+
+def photograph(path: str, peak_cd_m2: float) -> np.ndarray:
+    """Scaled so that its brightest sample is that of his."""
+    light = np.maximum(next(iter(read_frames(path))), 0)
+    return light * (peak_cd_m2 / light.max())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", nargs="*")
+    parser.add_argument("photographs", nargs=2)
     args, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:
-        patterns = []
-        for draw in (chart, frequency_ramp):
-            patterns.append(str(Path(folder, f"{draw.__name__}.npy")))
-            np.save(patterns[-1], draw(1080, 1920).astype(np.float32))
+        images = {draw.__name__: draw(1080, 1920) for draw in (chart, frequency_ramp)}
+        for path, peak_cd_m2 in zip(args.photographs, PHOTOGRAPHS_CD_M2, strict=True):
+            images[Path(path).stem] = photograph(path, peak_cd_m2)
+        files = [str(Path(folder, f"{name}.npy")) for name in images]
+        for file, light in zip(files, images.values(), strict=True):
+            np.save(file, light.astype(np.float32))
         for distance_m in DISTANCES_M:
             words = f"--display dr37p --fit cover --distance {distance_m} --quiet".split()
-            duolux(["evaluate", *patterns, *args.photographs, *words, *flags])
+            duolux(["evaluate", *files, *words, *flags])
 
 
 if __name__ == "__main__":
