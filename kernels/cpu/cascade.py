@@ -75,7 +75,8 @@ def _down_and_up(
 ) -> None:
     span, floor, ceiling, load, omega = figures
     brightest, darkest, start, solved = scratch[0], scratch[1], scratch[2], scratch[3]
-    zero = depth = np.int64(0)  # A literal has a type of its own, and would compile kernels again.
+    zero: Scalar = np.int64(0)  # A literal has a type of its own, and would compile kernels again.
+    depth = zero
     while _place(shape, depth)[0] < len(added) - 1:
         fine, coarse = _place(shape, depth), _place(shape, depth + 1)
         high, low = _grid(brightest, coarse), _grid(darkest, coarse)

@@ -198,13 +198,12 @@ def _bound(s: Array) -> None:
 
 @inline
 def _fetch(table: Array, x: int, s: Array, words: Array) -> None:
-    """The pair for the fixed-point position at `_AT`, which `words` moves as one."""
-    words[_PAIRS // 2 + x] = table[u32(bits(s[_AT + x])) >> u32(_FRACTION_BITS)]
+    """The pair for the knot at `_AT`, which `words` moves as one."""
+    words[_PAIRS // 2 + x] = table[u32(bits(s[_AT + x]))]
 
 
 @inline
-def _fetched(x: int, s: Array) -> Scalar:
-    fraction = f32(i32(bits(s[_AT + x]) & ((1 << _FRACTION_BITS) - 1))) * f32(2.0**-_FRACTION_BITS)
+def _fetched(fraction: Scalar, x: int, s: Array) -> Scalar:
     return s[_PAIRS + 2 * x] + fraction * s[_PAIRS + 2 * x + 1]
 
 
@@ -233,8 +232,9 @@ def _keep(rgb: Scalar, grey: Scalar, by_brightest: Scalar, x: int, s: Array) -> 
     r, g, b = rgb
     brightest = larger(larger(r, g), b)
     s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_MOST + x] = r, g, b, brightest
-    level = clamp(brightest if by_brightest else grey, _LOWEST, _HIGHEST)
-    s[_AT + x] = from_bits(i32(bits(level) - _LOWEST_BITS))
+    at = i32(bits(clamp(brightest if by_brightest else grey, _LOWEST, _HIGHEST)) - _LOWEST_BITS)
+    s[_AT + x] = from_bits(i32(at >> _FRACTION_BITS))
+    s[_GAIN + x] = f32(i32(at & ((1 << _FRACTION_BITS) - 1))) * f32(2.0**-_FRACTION_BITS)
 
 
 @inline
@@ -274,7 +274,7 @@ def _gain(gains: Array, s: Array, words: Array) -> Scalar:
         for x in range(_SPAN):
             _fetch(gains, x, s, words)
         for x in range(_SPAN):
-            s[_GAIN + x] = gain = _fetched(x, s)
+            s[_GAIN + x] = gain = _fetched(s[_GAIN + x], x, s)
             most = larger(most, bits(gain * s[_MOST + x]))
     else:
         for x in range(_SPAN):
@@ -378,7 +378,7 @@ def _decode_row(
 ) -> None:
     wide_vectors()
     width, cb, cr = chroma.shape[1] - 2, chroma[0], chroma[1]
-    top = f32((len(table) - 1) << _FRACTION_BITS)
+    top = f32(len(table) - 1)
     weight_r, weight_g, weight_b, boost = m[12], m[13], m[14], m[15]
     for span in range((width + _SPAN - 1) // _SPAN):
         first = _unsigned(span * _SPAN)
@@ -387,13 +387,13 @@ def _decode_row(
         by, bu, bv, b0 = m[8], m[9], m[10], m[11]
         for x in range(count):
             y, u, v = f32(i32(luma[first + x])), cb[first + x], cr[first + x]
-            s[_AT + _RED + x] = _position(ry * y + ru * u + rv * v + r0, top)
-            s[_AT + _GREEN + x] = _position(gy * y + gu * u + gv * v + g0, top)
-            s[_AT + _BLUE + x] = _position(by * y + bu * u + bv * v + b0, top)
+            _locate(ry * y + ru * u + rv * v + r0, top, _RED + x, s)
+            _locate(gy * y + gu * u + gv * v + g0, top, _GREEN + x, s)
+            _locate(by * y + bu * u + bv * v + b0, top, _BLUE + x, s)
         for x in range(3 * _SPAN):
             _fetch(table, x, s, words)
         for x in range(3 * _SPAN):
-            s[_RED + x] = _fetched(x, s)
+            s[_RED + x] = _fetched(s[_RED + x], x, s)
         if boost != 0:
             for x in range(_SPAN):
                 r, g, b = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
@@ -405,8 +405,9 @@ def _decode_row(
 
 
 @inline
-def _position(signal: Scalar, top: Scalar) -> Scalar:
-    return from_bits(i32(clamp(signal, f32(0), f32(1)) * top))
+def _locate(signal: Scalar, top: Scalar, x: int, s: Array) -> None:
+    at = clamp(signal, f32(0), f32(1)) * top
+    s[_AT + x], s[x] = from_bits(i32(at)), at - f32(i32(at))
 
 
 @leaf
