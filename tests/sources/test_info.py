@@ -66,7 +66,7 @@ def test_a_truncated_file_gets_one_line(tmp_path, capfd, recwarn, name):
     for size in (0, 3, 12, 40, 140, 300, len(whole) // 2, len(whole) * 9 // 10):
         path.write_bytes(whole[:size])
         refusal(path, capfd)
-    assert not recwarn.list
+    assert not [str(each) for each in recwarn]
 
 
 def test_what_is_not_a_picture_gets_one_line(tmp_path, capfd):
