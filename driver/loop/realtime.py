@@ -20,7 +20,6 @@ class Realtime(ExitStack):
 
     def __enter__(self) -> Self:
         self.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         self.callback(gc.enable if gc.isenabled() else gc.disable)
         self.callback(gc.unfreeze)
         gc.disable()
@@ -34,6 +33,7 @@ class Realtime(ExitStack):
 
         Frozen objects are never collected, so this is done only when there are new modules.
         """
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)  # Not sooner, since it slows the start.
         if len(sys.modules) != self._modules:
             self.callback(threadpool_limits(1).restore_original_limits)
             gc.freeze()

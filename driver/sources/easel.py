@@ -29,9 +29,8 @@ class _Sheet:
 
 
 class Easel:
-    def __init__(self, backdrop: Pixels, sheets: int = 0) -> None:
-        """`sheets` are made now, so that the first frames do not wait for fresh memory."""
-        self._free = deque(_Sheet(backdrop.copy(), backdrop) for _ in range(sheets))
+    def __init__(self) -> None:
+        self._free: deque[_Sheet] = deque()
 
     def frame(self, backdrop: Pixels, draw: Callable[[Pixels], list[Region]]) -> Pixels:
         """`backdrop` with what `draw` adds to it, which returns the regions that it touched."""

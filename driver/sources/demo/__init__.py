@@ -1,7 +1,11 @@
 """The built-in scene: a lake at night and a sunlit window, drawn for the display at hand."""
 
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
 from duolux.calibration.errors import DuoluxError
 from duolux.calibration.options import unknown
@@ -17,20 +21,18 @@ from duolux.driver.sources.reading import Reading
 SHOTS: dict[str, Callable[[Stage], Night | Window]] = {"night": Night, "window": Window}
 SHOT_S = 6.0
 _FPS = 60.0
-_SHEETS = 4
+_OPENING_FRAMES = 8
+"""More than the loop reads ahead, so that later shots do not hold up the first frame."""
+_NICENESS = 8
 
 
 class Demo(Source):
     def __init__(self, names: list[str], fps: float | None, display: Display) -> None:
         stage = Stage(display)
-        # Later shots are painted on another core, and are not waited for until their cut.
-        painter = ThreadPoolExecutor(1, "duolux-demo")
-        later = [painter.submit(SHOTS[name], stage) for name in names[1:]]
-        painter.shutdown(wait=False)
         first = SHOTS[names[0]](stage)
         self._shots: list[Callable[[], Night | Window]] = [lambda: first]
-        self._shots += [shot.result for shot in later]
-        self._easel = Easel(first.backdrop, _SHEETS)
+        self._unpainted = [partial(SHOTS[name], stage) for name in names[1:]]
+        self._easel = Easel()
         self._index, self.fps = 0, fps
         self.description = (
             f"the demo ({', '.join(names)}), drawn at {stage.width}x{stage.height} "
@@ -40,10 +42,26 @@ class Demo(Source):
     def read(self) -> Frame:
         time_s = self._index / (self.fps or _FPS)
         self._index += 1
+        if self._unpainted and (self._index > _OPENING_FRAMES or time_s >= SHOT_S / 2):
+            self._paint_the_rest()
         # The first shot is half as long, so that a brief run sees a cut.
         shot = self._shots[int(time_s / SHOT_S + 0.5) % len(self._shots)]()
         pixels = self._easel.frame(shot.backdrop, lambda sheet: shot.animate(sheet, time_s))
         return Frame(pixels, "display", None, time_s=time_s if self.fps else None)
+
+    def _paint_the_rest(self) -> None:
+        """On another thread. A shot is not waited for until its cut."""
+        painter = ThreadPoolExecutor(1, "duolux-demo", _give_way)
+        self._shots += [painter.submit(paint).result for paint in self._unpainted]
+        self._unpainted.clear()
+        painter.shutdown(wait=False)
+
+
+def _give_way() -> None:
+    """Only on Linux is niceness a thread's own."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 def open_demo(where: str, reading: Reading, display: Display | None) -> Source:

@@ -24,7 +24,7 @@ PATTERNS: dict[str, Callable[..., object]] = {
 
 class MovingPattern(Source):
     def __init__(self, backdrop: Pixels, mover: Mover, fps: float | None, description: str) -> None:
-        self._backdrop, self._mover, self._easel = backdrop, mover, Easel(backdrop)
+        self._backdrop, self._mover, self._easel = backdrop, mover, Easel()
         self._index, self.fps, self.description = -1, fps, description
 
     def read(self) -> Frame:
