@@ -1,9 +1,8 @@
 """A frame's pixels, whether linear or video planes, as the prepare passes take them."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache
-from typing import cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,8 @@ from duolux.kernels.tables import table
 
 _TRANSFER_STEPS = 219 * 16
 """Every limited-range grey of up to 12 bits falls on a knot."""
+_placed: WeakKeyDictionary[Memory, dict[object, list[Array]]] = WeakKeyDictionary()
+"""Weak, because a back end's memory holds spare frames, which must go with its pipeline."""
 
 
 def draw(backend: Backend, frame: Frame, look: Look, placement: Placement, out: Array) -> None:
@@ -48,8 +49,13 @@ def linear_pixels(frame: Frame, backend: Backend) -> NDArray[np.float32]:
 def coding_of(planes: Planes, peak_cd_m2: float | None, memory: Memory | None = None) -> Coding:
     """With its tables in `memory`, or else on the host."""
     hlg_peak = (peak_cd_m2 or HLG_PEAK_CD_M2) if planes.transfer == "hlg" else None
-    codes = planes.bits, planes.full_range, planes.luma_weights
-    matrix, transfer = _tables(cast(Hashable, memory), *codes, planes.transfer, hlg_peak)
+    key = planes.bits, planes.full_range, planes.luma_weights, planes.transfer, hlg_peak
+    matrix, transfer = _tables(*key)
+    if memory is not None:
+        placed = _placed.setdefault(memory, {})
+        if key not in placed:
+            placed[key] = [memory.constant(matrix), memory.constant(transfer)]
+        matrix, transfer = placed[key]
     gamma = hlg_gamma(hlg_peak) if hlg_peak else 1.0
     layout = planes.width, planes.subsampling, planes.siting
     return Coding(*layout, matrix, transfer, gamma, HLG_WEIGHTS)
@@ -57,7 +63,6 @@ def coding_of(planes: Planes, peak_cd_m2: float | None, memory: Memory | None = 
 
 @lru_cache(maxsize=8)
 def _tables(
-    memory: Memory | None,
     bits: int,
     full_range: bool,
     luma_weights: tuple[float, float],
@@ -67,8 +72,7 @@ def _tables(
     light = CURVES[transfer](np.linspace(0, 1, _TRANSFER_STEPS + 1))
     if hlg_peak_cd_m2:  # The system gamma then raises this factor to the peak.
         light = light * hlg_peak_cd_m2 ** (1 / hlg_gamma(hlg_peak_cd_m2))
-    matrix, pairs = _signal_matrix(bits, full_range, *luma_weights), table(light)
-    return (matrix, pairs) if memory is None else (memory.constant(matrix), memory.constant(pairs))
+    return _signal_matrix(bits, full_range, *luma_weights), table(light)
 
 
 def _signal_matrix(bits: int, full_range: bool, kr: float, kb: float) -> Floats:

@@ -1,5 +1,6 @@
 """Video planes, against colour-science."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -83,3 +84,11 @@ def test_a_rotated_video_is_the_same_light_turned(turns, size, subsampling):
         for k in (0, turns)
     )
     np.testing.assert_allclose(turned, np.rot90(plain, turns), atol=1e-5)
+
+
+def test_decoding_video_does_not_keep_a_back_end_s_spare_frames_alive():
+    backend = open_backend("reference")
+    linear_pixels(Frame(planes_of(np.full((2, 2, 3), 512)), "absolute"), backend)
+    memory = weakref.ref(backend.memory)
+    del backend
+    assert memory() is None
