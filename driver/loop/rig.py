@@ -113,8 +113,10 @@ class Rig:
 
     def close(self, last_index: int = NO_PICTURE) -> None:
         """Send black to every output, and close it. With an index, recorders keep the black."""
-        ports, self._ports = self._ports, []
-        _release(ports, self._display, last_index)
+        try:
+            _release(self._ports, self._display, last_index)
+        finally:  # Not before: at a logout the X server dies now, and the links must be found.
+            self._ports = []
 
     def close_all_but_windows(self) -> None:
         """For when the window system has died."""
