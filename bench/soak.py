@@ -7,6 +7,7 @@ that it can fail.
 """
 
 import argparse
+import signal
 import sys
 import tempfile
 import time
@@ -31,24 +32,31 @@ class Vitals(NamedTuple):
     descriptors: int
     threads: int
     latency_ms: float
+    """From a producer's `submit` to the flip."""
+    solve_ms: float
+    """Reported, and not judged: it follows the machine's clock speed."""
+
+
+def usage(pid: int) -> tuple[float, int, int]:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    facts = dict(line.split(":", 1) for line in lines)
+    descriptors = len(list(Path(f"/proc/{pid}/fd").iterdir()))
+    return int(facts["VmRSS"].split()[0]) / 1024, descriptors, int(facts["Threads"])
 
 
 def vitals(rig: Rig) -> Vitals:
     """Always in the same state: fed through the ring, each frame once the last has been shown."""
     rig.load(f"shm:{rig.ring}")
-    process, times_ms, usage = Path(f"/proc/{rig.daemon.pid}"), [], []
+    samples = []
     with Ring(rig.ring, PATIENCE_S) as ring:
         pictures = cycle([picture(ring.shape, level) for level in SURROUNDS_CD_M2])
-        for light in islice(pictures, max(round(180 * rig.dwell_s), 20)):
+        for light in islice(pictures, max(round(240 * rig.dwell_s), 20)):
             began_s = time.monotonic()
-            times_ms.append(1e3 * (ring.presented(ring.submit(light, "display")) - began_s))
-            facts = dict(line.split(":", 1) for line in (process / "status").open())
-            descriptors = len(list((process / "fd").iterdir()))
-            usage.append(
-                (int(facts["VmRSS"].split()[0]) / 1024, descriptors, int(facts["Threads"]))
-            )
+            number, used = ring.submit(light, "display"), usage(rig.daemon.pid)
+            samples.append((*used, 1e3 * (ring.presented(number) - began_s)))
+    solve_ms = rig.status()["frame_ms_p50"]
     rig.load(rig.files[0])
-    return Vitals(*map(median, zip(*usage, strict=True)), median(times_ms))
+    return Vitals(*map(median, zip(*samples, strict=True)), solve_ms)
 
 
 def soak(rig: Rig, minutes: float, least_rounds: int) -> list[Vitals]:
@@ -61,7 +69,7 @@ def soak(rig: Rig, minutes: float, least_rounds: int) -> list[Vitals]:
             except Failure as error:
                 raise Failure(f"round {len(rounds) + 1}, {trial.__name__}: {error}") from error
         rounds.append(vitals(rig))
-        figures = "{:.1f} MB, {:g} descriptors, {:g} threads, {:.2f} ms".format(*rounds[-1])
+        figures = ", ".join(f"{name} {value:.4g}" for name, value in rounds[-1]._asdict().items())
         print(f"round {len(rounds)} at {time.monotonic() - began_s:.0f} s: {figures}", flush=True)
     return rounds
 
@@ -70,7 +78,7 @@ def flatness(rounds: list[Vitals], timed: bool) -> dict[str, bool]:
     """The last third of the rounds after warm-up against the first third, by their medians."""
     warm = rounds[max(round(WARM_UP_SHARE * len(rounds)), 1) :]
     third, checks = max(len(warm) // 3, 1), {}
-    for name in Vitals._fields if timed else Vitals._fields[:-1]:
+    for name in ["memory_mb", "descriptors", "threads", *["latency_ms"] * timed]:
         early, late = (
             median(getattr(each, name) for each in part) for part in (warm[:third], warm[-third:])
         )
@@ -123,6 +131,7 @@ def main() -> int:
     parser.add_argument("--set", action="append", default=[], help="a key of the daemon's config")
     args = parser.parse_args()
     width, height = map(int, args.size.split("x"))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # Or the disk would stay mounted.
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         rig = Rig(stack, folder, (width, height), args.dwell)

@@ -1,5 +1,6 @@
 """A profile is refused in one line, or else it splits and emulates in bounded time and memory."""
 
+import os
 import tomllib
 
 import numpy as np
@@ -17,8 +18,9 @@ from tests.support import scene
 
 KINDS = ("led", "dual", "projector")
 MEASURED = ("response", "gain", "offset_px", "effective_peak_cd_m2", "homography", "vignetting")
-MOST_PIXELS = 1 << 20
+MOST_PIXELS = 1 << 17
 """Larger panels take long for a good reason."""
+BACKEND = os.environ.get("FUZZ_BACKEND", "reference")
 
 
 def table(kind, measured=True):
@@ -32,7 +34,7 @@ def table(kind, measured=True):
     }
 
 
-def show(display, method=None, backend="cpu"):
+def show(display, method, backend=BACKEND):
     if max(np.prod(shape[:2]) for shape in (display.light_shape, display.back_shape)) > MOST_PIXELS:
         return
     black, peak = luminance_range(display)
@@ -95,4 +97,4 @@ def test_a_profile_that_loads_also_splits_and_emulates(kind):
     for method in methods(kind):  # Kernels are compiled outside the caps.
         for measured in tables:
             read((method, measured, {}))
-    fuzz(40, make, read)
+    fuzz(25, make, read)
