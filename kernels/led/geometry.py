@@ -51,7 +51,7 @@ class Cells(NamedTuple):
 def cells_of(display: Display, size_px: int) -> Cells:
     def centres(side: int) -> Floats:
         starts = np.arange(0.0, side, size_px)
-        return (starts + np.minimum(starts + size_px, side) - 1) / 2
+        return np.asarray(starts + (np.minimum(side - starts, size_px) - 1) / 2)
 
     return Cells(size_px, centres(display.front.width), centres(display.front.height))
 
