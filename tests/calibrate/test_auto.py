@@ -7,7 +7,7 @@ from duolux.driver.calibrate.faults import with_faults
 from tests.calibrate.rigs import PROFILES, calibrate, profile, refusal
 from tests.support import scene
 
-QUICK = "--backend", "reference", "--levels", 17
+QUICK = "--levels", 17
 
 
 def errors(truth, believed):
@@ -22,6 +22,8 @@ def test_auto_finds_the_hidden_faults(tmp_path, capsys, monkeypatch, kind):
     monkeypatch.chdir(tmp_path)
     rig = profile(kind, tmp_path)
     words = ["--virtual", rig, *QUICK, "--darkest", 1, "--readings", "run.jsonl"]
+    # The reference's multigrid is slow; its LED passes cost less than compiling the CPU's.
+    words += ["--backend", "reference" if kind == "led" else "cpu"]
     found = calibrate(capsys, "auto", *words, "--out", "new.toml")
     assert found["before"]["model_median_percent"] > 10
     assert found["after"]["model_median_percent"] < 2
@@ -46,7 +48,7 @@ def test_auto_finds_the_hidden_faults(tmp_path, capsys, monkeypatch, kind):
 
 def test_an_uncalibrated_rig_fails_verification(tmp_path, capsys):
     words = ["verify", "--virtual", profile("dual-layer", tmp_path), *QUICK, "--method", "sqrt"]
-    found = calibrate(capsys, *words, status=1)
+    found = calibrate(capsys, *words, "--backend", "reference", status=1)
     assert found["verdict"] == "fail"
     assert found["median_error_percent"] > 10
     assert found["ansi_contrast"] > 1e4

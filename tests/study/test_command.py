@@ -36,7 +36,7 @@ def study(capsys, monkeypatch):
         if keys is not None:
             monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(keys)))
             words += ("--output", "headless")
-        status = main(["study", str(FILE), *words, "--json", "--backend", "reference"])
+        status = main(["study", str(FILE), "--backend", "reference", *words, "--json"])
         output = capsys.readouterr()
         return output.err if status else json.loads(output.out)
 
@@ -162,7 +162,7 @@ def test_the_model_sits_the_same_trials_and_says_that_it_is_one(
     study, monkeypatch, capsys, amplitude, low, high
 ):
     monkeypatch.setattr(model, "TRAINING_IMAGES", 40)
-    report = study(*SMALL, "--model", "--trials", "30", "--amplitude", amplitude)
+    report = study(*SMALL, "--model", "--trials", "30", "--amplitude", amplitude, "--backend=cpu")
     assert all(low <= each["correct_pct"] <= high for each in report["modes"])
     assert [each.target for each in read_study(FILE)[1]] == right_answers(60)
     assert report["model"]
