@@ -122,7 +122,8 @@ def read_config(path: Path) -> Config:
 
 def salvaged_config(path: Path, names: Collection[str]) -> Config:
     """Just those settings, from a file that may be broken anywhere else."""
-    lines, table = read_text(path).split("\n"), {}
+    lines = read_text(path).split("\n")
+    table: dict[str, Any] = {}
     for first, line in enumerate(lines):
         if line.partition("=")[0].strip(" \t\"'").lower() in names:
             table |= _statement(lines[first : first + _LONGEST_STATEMENT], f"{path}:{first + 1}")

@@ -66,7 +66,7 @@ def fuzz(count, make, read, refusal=DuoluxError):
             kind = f"{type(error).__name__} at {Path(last.filename).name}:{last.lineno}"
             failures.setdefault(kind, f"{kind}, seed {seed}: {error!s:.150}\n  {case!r:.400}")
     assert not failures, "\n".join(failures.values())
-    assert taken
+    assert taken, "every case was refused, so nothing past the parser was tried"
 
 
 def _seeds(count):

@@ -126,3 +126,18 @@ def test_a_picture_with_a_damaged_icc_profile_gives_finite_light_or_is_refused(t
         return damaged(rng, rng.choice((ICC, ICC, ICC[:128] + cicp)))
 
     fuzz(200, make, read)
+
+
+def test_a_png_with_odd_colour_chunks_under_sound_checksums_is_read_or_refused(tmp_path):
+    corners = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
+    sets = (
+        {"gAMA": b"\0\0\xb1\x8f", "cHRM": corners},
+        {"cICP": b"\x09\x10\0\1", "cLLI": corners[:8]},
+    )
+
+    def make(rng):
+        chunks = rng.choice(sets)
+        name = rng.choice(list(chunks))
+        return chunks | {name: damaged(rng, chunks[name])}
+
+    fuzz(150, make, lambda chunks: read_all(making.png(tmp_path / "picture", CODES, **chunks)))

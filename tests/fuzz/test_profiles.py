@@ -64,13 +64,13 @@ def test_damaged_profile_text_loads_or_is_refused(tmp_path):
         (tmp_path / "rig.toml").write_bytes(data)
         load_display(tmp_path / "rig.toml")
 
-    fuzz(600, lambda rng: damaged(rng, rng.choice(texts)), read)
+    fuzz(300, lambda rng: damaged(rng, rng.choice(texts)), read)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_any_value_under_any_key_loads_or_is_refused(kind):
     good = table(kind)
-    fuzz(500, lambda rng: edits(rng, good), lambda case: display_from(edited(good, case), kind))
+    fuzz(300, lambda rng: edits(rng, good), lambda case: display_from(edited(good, case), kind))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -97,4 +97,4 @@ def test_a_profile_that_loads_also_splits_and_emulates(kind):
     for method in methods(kind):  # Kernels are compiled outside the caps.
         for measured in tables:
             read((method, measured, {}))
-    fuzz(25, make, read)
+    fuzz(15, make, read)

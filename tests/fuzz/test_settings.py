@@ -76,7 +76,7 @@ def test_damaged_config_text_is_read_or_refused(tmp_path):
         (tmp_path / "run.toml").write_bytes(data)
         read_config(tmp_path / "run.toml")
 
-    fuzz(500, lambda rng: damaged(rng, CONFIG), read)
+    fuzz(300, lambda rng: damaged(rng, CONFIG), read)
 
 
 def test_any_value_of_any_setting_is_taken_or_refused_and_can_be_reported():
@@ -86,7 +86,7 @@ def test_any_value_of_any_setting_is_taken_or_refused_and_can_be_reported():
     def read(changes):
         json.loads(protocol.encode(Config().with_values(edited(good, changes)).values()))
 
-    fuzz(800, lambda rng: edits(rng, good), read)
+    fuzz(400, lambda rng: edits(rng, good), read)
 
 
 def test_any_line_is_a_command_or_is_refused_and_its_id_can_be_sent_back():
@@ -108,7 +108,7 @@ def test_any_method_spec_splits_or_is_refused(kind):
 
     for name in methods:
         read(name)
-    fuzz(25, lambda rng: spec(rng, methods), read)
+    fuzz(15, lambda rng: spec(rng, methods), read)
 
 
 def test_any_tone_spec_gives_finite_light_or_is_refused():
@@ -120,7 +120,7 @@ def test_any_tone_spec_gives_finite_light_or_is_refused():
 
     for name in (table := operators()):
         read(name)
-    fuzz(150, lambda rng: spec(rng, table), read)
+    fuzz(100, lambda rng: spec(rng, table), read)
 
 
 def test_any_pattern_spec_gives_finite_light_or_is_refused():

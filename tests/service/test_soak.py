@@ -17,7 +17,7 @@ from tests.support import ROOT, tool
 
 def test_a_short_soak_passes_every_check_but_those_on_time():
     tool("ffmpeg"), tool("Xorg")
-    command = "-m bench.soak --minutes 0 --size 240x136 --dwell 0.05 --untimed"
+    command = "-m bench.soak --minutes 0 --size 240x136 --dwell 0.05 --untimed --set refresh_hz=20"
     done = subprocess.run(
         [sys.executable, *command.split()], cwd=ROOT, capture_output=True, text=True
     )
