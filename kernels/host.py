@@ -5,6 +5,7 @@ import weakref
 from collections import deque
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,12 @@ class HostMemory:
         return array.copy()
 
     def upload(self, frame: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(frame)
+        """No pass writes to it, but Numba would stop to compile twins for a read-only array."""
+        frame = np.asarray(frame)
+        if frame.flags.writeable:
+            return frame
+        interface = frame.__array_interface__ | {"data": (frame.ctypes.data, False)}
+        return np.asarray(SimpleNamespace(__array_interface__=interface, owner=frame))
 
     def result(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         return self._recycler.take(shape, dtype)
