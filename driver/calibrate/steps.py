@@ -60,11 +60,11 @@ def psf(args: Arguments) -> int:
     if session.known is not None:
         leds_of(session.known)
     if args.file is not None and not args.file.is_dir():
-        if not 1e-3 <= args.scale <= 1e3:
-            raise DuoluxError(f"--scale {args.scale}: expected a number from 0.001 to 1000")
+        if not 1e-3 <= args.pixel_px <= 1e3:
+            raise DuoluxError(f"--pixel-px {args.pixel_px}: expected a number from 0.001 to 1000")
         photo = read_photo(args.file)
         with naming(args.file):
-            session.add(psf_of_photo(photo, args.scale), args.file.name)
+            session.add(psf_of_photo(photo, args.pixel_px), args.file.name)
     else:
         with _lab(args, session, _virtual(args), args.file) as lab:
             session.add(measure_psf(lab, session.display))

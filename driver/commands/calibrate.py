@@ -60,7 +60,7 @@ def _configure_step(step: argparse.ArgumentParser, name: str) -> None:
         )
     if name == "psf":
         text = "the panel's pixels in one of IMAGE's (default: 1)"
-        step.add_argument("--scale", type=float, default=1.0, metavar="PX", help=text)
+        step.add_argument("--pixel-px", type=float, default=1.0, metavar="PX", help=text)
     if name == "auto":
         text = "a picture or folder to score a virtual rig on (default: the demo); may be repeated"
         step.add_argument("--scene", action="append", default=[], metavar="SOURCE", help=text)
