@@ -37,7 +37,7 @@ LED_PIPELINES = [
     ("led", "trentacoste"),
     ("led", "trentacoste:diffusion=true"),
     ("led", "crosstalk"),
-    ("tiny-led", "offline:steps=2"),
+    ("tiny-led", "offline"),
     ("deep-led", "perceptual:steps=8"),
     ("grey-led", "perceptual:steps=8"),
     ("stray-led", "trentacoste"),
