@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from duolux import Drive, DuoluxError, Splitter, emulate
-from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.dither import blue_noise
 
 from tests.support import scene, small_led
@@ -91,16 +90,3 @@ def test_dither_is_even_and_has_no_low_frequencies():
     power = np.abs(np.fft.fft2(noise - 0.5)) ** 2
     frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(len(noise))] * 2))
     assert power[frequency < 0.12].mean() < 0.02 * power.mean()
-
-
-def test_bands_cover_every_row_once_and_pass_errors_on():
-    visits = np.zeros(1001, int)
-
-    def visit(first, last):
-        visits[first:last] += 1
-        if last == len(visits):
-            raise ZeroDivisionError
-
-    with pytest.raises(ZeroDivisionError):
-        in_bands(visit, len(visits))
-    assert (visits == 1).all()

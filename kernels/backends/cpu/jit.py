@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -41,18 +42,30 @@ def leaf(function: F) -> F:
     return compiled
 
 
+def specialised(template: F, **kernels: Any) -> F:
+    """A kernel from a function that calls others by global names, with these in their place."""
+    callee = next(iter(kernels.values())).py_func
+    function = FunctionType(template.__code__, template.__globals__ | kernels)
+    function.__qualname__ = f"{template.__name__}.{callee.__module__}.{callee.__name__}"
+    compiled = numba.njit(**_OPTIONS)(function)
+    enable_cache(
+        compiled, _cache_folder(*(Path(f.__code__.co_filename) for f in (template, callee)))
+    )
+    return cast(F, compiled)
+
+
 def inline(function: F) -> F:
     """A helper that is compiled into the kernels that call it. Python must not call it."""
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @cache
-def _cache_folder(source: Path) -> str:
-    """A folder named after the text of `source` and of every duolux file that it depends on.
+def _cache_folder(*sources: Path) -> str:
+    """A folder named after the text of `sources` and of every duolux file that they depend on.
 
     Numba compiles in callees and constants from other files, but misses edits to them.
     """
-    files, queue = set(), [source]
+    files, queue = set(), list(sources)
     while queue:
         if (path := queue.pop()) not in files:
             files.add(path)

@@ -14,7 +14,14 @@ from typing import Any
 import numba
 from numba.core import cgutils, event
 
-__all__ = ["cgutils", "enable_cache", "has_cpu_feature", "omit_reference_counts", "on_compile"]
+__all__ = [
+    "call_kernel",
+    "cgutils",
+    "enable_cache",
+    "has_cpu_feature",
+    "omit_reference_counts",
+    "on_compile",
+]
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +91,14 @@ def omit_reference_counts(dispatcher: Any) -> None:
     with suppress(AttributeError):
         if hasattr(dispatcher.targetdescr.options, "_nrt"):
             dispatcher.targetoptions["_nrt"] = False
+
+
+def call_kernel(context: Any, builder: Any, kernel: Any, signature: Any, args: list[Any]) -> Any:
+    """Emit a call of a kernel from a plain function. Gives whether it raised an exception."""
+    compiled = kernel.dispatcher.overloads[signature.args]
+    context.add_linking_libs([compiled.library])
+    status, _ = context.call_internal_no_propagate(builder, compiled.fndesc, signature, args)
+    return status.is_error
 
 
 def has_cpu_feature(name: str) -> bool:
