@@ -8,9 +8,15 @@ import numpy as np
 from duolux.kernels.backends.cpu.jit import inline, leaf
 from duolux.kernels.backends.cpu.lanes import (
     LANES,
+    any_above,
+    highest,
+    interleaved,
     load,
+    lowest,
     pairs_at,
+    splat,
     store,
+    store_some,
 )
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
@@ -122,13 +128,17 @@ def _bound(s: Array) -> None:
 @inline
 def grade_span(grading: Array, gains: Array, has_bad_values: bool, s: Array) -> None:
     """Grade a span, skipping the costly steps where they would change nothing."""
-    is_outside, most = _convert(grading, s)
+    is_outside, is_bright = _convert(grading, s)
     if is_outside:
         _into_gamut(grading, s)  # This never raises the brightest channel.
-    if most > grading[_KNEE]:
-        most = _look_up_gains(grading, gains, s)
-    if most > grading[_LIMIT] or has_bad_values:
-        _under_limit(grading, len(gains) > 0 and not grading[_BY_BRIGHTEST], has_bad_values, s)
+    if is_bright or has_bad_values:
+        most = _unit_gains(s)
+        if most > grading[_KNEE]:
+            most = _look_up_gains(grading, gains, s)
+        if most > grading[_LIMIT] or has_bad_values:
+            _under_limit(grading, len(gains) > 0 and not grading[_BY_BRIGHTEST], has_bad_values, s)
+        for x in range(0, 3 * SPAN, LANES):
+            store(s, x, load(s, x) * load(s, _GAIN + x % SPAN))
 
 
 @inline
@@ -142,19 +152,20 @@ def _luminance(weights: Scalar, r: Scalar, g: Scalar, b: Scalar) -> Scalar:
 
 
 @inline
-def _convert(grading: Array, s: Array) -> tuple[Scalar, Scalar]:
-    """Convert the primaries. Returns whether any channel is then negative, and the brightest."""
-    wide_vectors()
+def _convert(grading: Array, s: Array) -> tuple[bool, bool]:
+    """Convert the primaries. Returns whether any channel is then negative, and any is bright."""
     rr, rg, rb, gr, gg, gb = grading[0], grading[1], grading[2], grading[3], grading[4], grading[5]
     br, bg, bb = grading[6], grading[7], grading[8]
-    signs, most = i32(0), i32(0)
-    for x in range(SPAN):
-        a, b, c = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
+    least = most = splat(f32(0))
+    for x in range(0, SPAN, LANES):
+        a, b, c = load(s, _RED + x), load(s, _GREEN + x), load(s, _BLUE + x)
         r, g, b = rr * a + rg * b + rb * c, gr * a + gg * b + gb * c, br * a + bg * b + bb * c
-        brightest = larger(larger(r, g), b)
-        signs, most = i32(signs | bits(r) | bits(g) | bits(b)), larger(most, bits(brightest))
-        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_MAX + x], s[_GAIN + x] = r, g, b, brightest, 1
-    return signs < 0, from_bits(most)
+        least = lowest(least, lowest(lowest(r, g), b))
+        most = highest(most, highest(highest(r, g), b))
+        store(s, _RED + x, r)
+        store(s, _GREEN + x, g)
+        store(s, _BLUE + x, b)
+    return any_above(f32(0), least), any_above(most, smaller(grading[_KNEE], grading[_LIMIT]))
 
 
 @inline
@@ -167,7 +178,18 @@ def _into_gamut(grading: Array, s: Array) -> None:
         least = smaller(smaller(smaller(r, g), b), f32(0))
         kept = grey / larger(grey - least, f32(TINY)) if least < 0 else f32(1)
         r, g, b = kept * (r - least), kept * (g - least), kept * (b - least)
-        s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_MAX + x] = r, g, b, larger(larger(r, g), b)
+        s[_RED + x], s[_GREEN + x], s[_BLUE + x] = r, g, b
+
+
+@inline
+def _unit_gains(s: Array) -> Scalar:
+    """Start each gain at 1, and record each pixel's brightest channel. Returns their greatest."""
+    wide_vectors()
+    most = i32(0)
+    for x in range(SPAN):
+        s[_MAX + x] = brightest = larger(larger(s[_RED + x], s[_GREEN + x]), s[_BLUE + x])
+        s[_GAIN + x], most = 1, larger(most, bits(brightest))
+    return from_bits(most)
 
 
 @inline
@@ -214,14 +236,20 @@ def _under_limit(grading: Array, desaturate: bool, has_bad_values: bool, s: Arra
 
 @inline
 def store_span(s: Array, first: int, count: int, width: int, out: Array) -> None:
-    wide_vectors()
-    first = unsigned(first)
     if len(out) == width:
-        for x in range(count):
-            out[first + x] = s[_RED + x] * s[_GAIN + x]
+        for x in range(0, count, LANES):
+            store_some(out, first + x, load(s, _RED + x), count - x)
+        return
+    _prefetch_span(out, 3 * first)
+    if count == SPAN:
+        _store_pixels(s, first, SPAN, out)
     else:
-        for x in range(count):
-            r, g, b, gain = s[_RED + x], s[_GREEN + x], s[_BLUE + x], s[_GAIN + x]
-            at = 3 * (first + x)
-            out[at], out[at + 1], out[at + 2] = gain * r, gain * g, gain * b
-        _prefetch_span(out, 3 * first)
+        _store_pixels(s, first, count, out)
+
+
+@inline
+def _store_pixels(s: Array, first: int, count: int, out: Array) -> None:
+    for x in range(0, count, LANES):
+        parts = interleaved(load(s, _RED + x), load(s, _GREEN + x), load(s, _BLUE + x))
+        for k in range(3):
+            store_some(out, 3 * (first + x) + k * LANES, parts[k], 3 * (count - x) - k * LANES)

@@ -248,6 +248,15 @@ def _three(emit: Callable[..., Any], *kinds: Any) -> Any:
     return _lowered(types.UniTuple(_lanes, 3), all_three, *kinds)
 
 
+def _pixels(builder: Any, red: Any, green: Any, blue: Any, part: int) -> Any:
+    places = [divmod(part * LANES + i, 3) for i in range(LANES)]
+    early = _shuffle(builder, red, green, [x + c % 2 * LANES for x, c in places])
+    late = [x + LANES if c == 2 else i for i, (x, c) in enumerate(places)]
+    return _shuffle(builder, early, blue, late)
+
+
+interleaved = intrinsic(lambda _, a, b, c: _three(_pixels, a, b, c))
+"""The inverse of `channels`."""
 repeat3 = intrinsic(lambda _, a: _three(_thirds, a))
 """Each value three times over, to go with three vectors of interleaved channels."""
 channels = intrinsic(lambda _, a, b, c: _three(_channel, a, b, c))
@@ -277,6 +286,15 @@ def _by_octave(builder: Any, table: Any, value: Any) -> Any:
     return builder.fmul(_among_eight(builder, fine, octaves), _among_eight(builder, coarse, eights))
 
 
+def _of_octave(builder: Any, values: Any, value: Any) -> Any:
+    octaves = builder.lshr(builder.bitcast(value, _INTS), _INTS([23] * LANES))
+    if WIDE:
+        return _call(builder, "llvm.x86.avx512.permvar.sf.512", FLOATS, values, octaves)
+    return _among_eight(builder, _halves(builder, values)[0], octaves)
+
+
+of_octave = _binary(_of_octave)
+"""values[(floor(log2(a)) - 1) % 8], of eight values that fill the lanes twice."""
 mantissa = _unary(_mantissa)
 by_octave = intrinsic(lambda _, table, a: _lowered(_lanes, _by_octave, table, a))
 """A factor for octave k = floor(log2(a)) + OCTAVES - 1, from a table that sits in registers.
@@ -333,32 +351,6 @@ pairs_at = intrinsic(
     lambda _, table, knots, at: _lowered(types.UniTuple(_lanes, 2), _pairs_at, table, knots, at)
 )
 """Both columns of an (n, 2) table, at the `as_knots` that were stored at `knots[at]`."""
-
-
-def _sum_of_pairs(context: Any, table: Any, base: Any, knots: Any, out: Any, at: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, target = (
-            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 3)
-        )
-        pair, quad = (ir.VectorType(ir.FloatType(), n).as_pointer() for n in (2, 4))
-        # Opaque, so that LLVM keeps the base in a register and spends no addition on each knot.
-        first = builder.gep(builder.bitcast(source, pair), [args[1]])
-        first = builder.asm(ir.FunctionType(pair, [pair]), "", "=r,0", [first], side_effect=False)
-        # Four floats, since x86 can add those straight from memory. The last two are spare.
-        places = (builder.gep(first, [knot]) for knot in cgutils.unpack_tuple(builder, args[2]))
-        a, b, c, d = (builder.load(builder.bitcast(each, quad), align=4) for each in places)
-        total = builder.fadd(builder.fadd(builder.fadd(a, b), c), d)
-        builder.store(total, builder.bitcast(builder.gep(target, [args[4]]), quad), align=4)
-        return context.get_dummy_value()
-
-    return types.none(table, types.intp, knots, out, types.intp), emit
-
-
-sum_of_pairs = intrinsic(_sum_of_pairs)
-"""out[at : at + 2] = the sum of the rows base + knot of an (n, 2) table, for four knots.
-
-It reads one row more of the table, and overwrites two more of `out`.
-"""
 
 
 def _count_above(builder: Any, a: Any, b: Any) -> Any:

@@ -7,13 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from duolux.kernels.backends.cpu.blocks import (
-    BLOCK_SCRATCH,
-    averaged_blocks,
-    padded_table,
-    summed_blocks,
-    unpack_blocks,
-)
+from duolux.kernels.backends.cpu.blocks import BLOCK_SCRATCH, decode_blocks, unpack_blocks
 from duolux.kernels.backends.cpu.grading import (
     SCRATCH,
     SPAN,
@@ -62,8 +56,7 @@ def decode(
 ) -> None:
     source = video_of(planes, coding), coding.width
     if placement.in_blocks:
-        table = padded_table(coding.transfer.tobytes())
-        _launch(_halve, (*source, table), grading, placement, out)
+        _launch(_halve, source, grading, placement, out)
     elif placement.shrinks:
         _launch(_filter_then_grade, source, grading, placement, out)
     else:
@@ -216,7 +209,6 @@ def _halve(
     last: int,
     video: Array,
     width: int,
-    table: Array,
     grading: Array,
     gains: Array,
     row_start: Array,
@@ -229,49 +221,31 @@ def _halve(
 ) -> None:
     """Each output is the mean of a 2 × 2 block, so the taps only say which blocks are seen."""
     planes, codes = Video(*video), row_scratch(width // 2)
-    scratch = codes, codes.reshape(-1), aligned(SCRATCH), aligned(BLOCK_SCRATCH)
+    scratch, seen = (codes, aligned(SCRATCH), aligned(BLOCK_SCRATCH)), (start[0] // 2, len(start))
     for y in range(first, last):
-        in_knots = unpack_blocks(planes, row_start[y] // 2, width // 2, *scratch[:2])
-        seen = start[0] // 2, len(start)
-        _grade_blocks(
-            planes,
-            row_start[y],
-            table,
-            in_knots,
-            *seen,
-            grading,
-            gains,
-            *scratch,
-            out[y, begin:end],
-        )
+        unpack_blocks(planes, row_start[y] // 2, width // 2, codes)
+        _grade_blocks(planes, row_start[y], *seen, grading, gains, *scratch, out[y, begin:end])
 
 
 @leaf
 def _grade_blocks(
     video: Video,
     y: int,
-    table: Array,
-    in_knots: bool,
     left: int,
     width: int,
     grading: Array,
     gains: Array,
     codes: Array,
-    flat: Array,
     s: Array,
     spare: Array,
     out: Array,
 ) -> None:
     wide_vectors()
     for first in range(0, width, SPAN):
-        count = min(SPAN, width - first)
         prefetch_rows(video, y + 2, 2, 2 * (left + first), 2 * SPAN)
-        if in_knots:
-            summed_blocks(video, table, codes, flat, left + first, count, s, spare)
-        else:
-            averaged_blocks(video, codes, left + first, s, spare)
+        decode_blocks(video, codes, left + first, s, spare)
         grade_span(grading, gains, False, s)
-        store_span(s, first, count, width, out)
+        store_span(s, first, min(SPAN, width - first), width, out)
 
 
 @leaf

@@ -20,7 +20,7 @@ from duolux.kernels.backends.cpu.lanes import (
     pairs_at,
     store,
 )
-from duolux.kernels.backends.cpu.rational import apply_fit, fitted
+from duolux.kernels.backends.cpu.rational import fitted, in_registers, root_of_light
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
@@ -139,24 +139,35 @@ def decode_span(
     """
     params, pitch = video.params, codes.shape[1]
     places, signals = (first + (LUMA + luma) * pitch, first, first + pitch), s[KNOTS:]
-    for c in range(3):
-        row = params[4 * c], params[4 * c + 1], params[4 * c + 2], params[4 * c + 3]
-        if len(video.fit):
+    rows = matrix_row(video, 0), matrix_row(video, 1), matrix_row(video, 2)
+    if len(video.fit):
+        fit = in_registers(video.fit)
+        for x in range(0, SPAN, LANES):
+            red = root_of_light(fit, _signal(rows[0], codes, places, x))
+            green = root_of_light(fit, _signal(rows[1], codes, places, x))
+            blue = root_of_light(fit, _signal(rows[2], codes, places, x))
+            store(out, at + x, red * red)
+            store(out, at + stride + x, green * green)
+            store(out, at + 2 * stride + x, blue * blue)
+    else:
+        for c in range(3):
             for x in range(0, SPAN, LANES):
-                store(signals, x, _signal(row, codes, places, x))
+                signal = lowest(highest(_signal(rows[c], codes, places, x), f32(0)), f32(1))
+                knots = signal * f32(len(video.transfer) - 1)
+                store(signals, x, as_knots(knots))
+                store(signals, SPAN + x, knots - floor(knots))
             keep_in_memory()
-            apply_fit(video.fit, signals, SPAN, out, at + c * stride)
-            continue
-        for x in range(0, SPAN, LANES):
-            knots = _signal(row, codes, places, x) * f32(len(video.transfer) - 1)
-            store(signals, x, as_knots(knots))
-            store(signals, SPAN + x, knots - floor(knots))
-        keep_in_memory()
-        for x in range(0, SPAN, LANES):
-            light, step = pairs_at(video.transfer, signals, x)
-            store(out, at + c * stride + x, light + step * load(signals, SPAN + x))
+            for x in range(0, SPAN, LANES):
+                light, step = pairs_at(video.transfer, signals, x)
+                store(out, at + c * stride + x, light + step * load(signals, SPAN + x))
     if params[BOOST] != 0:
         _system_gamma(params, out[at:], out[at + stride :], out[at + 2 * stride :])
+
+
+@inline
+def matrix_row(video: Video, c: int) -> tuple[Scalar, ...]:
+    params = video.params
+    return params[4 * c], params[4 * c + 1], params[4 * c + 2], params[4 * c + 3]
 
 
 @inline
@@ -174,7 +185,7 @@ def prefetch_rows(video: Video, y: int, rows: int, first: int, count: int) -> No
 def _signal(row: tuple[Scalar, ...], codes: Array, places: tuple[int, ...], x: int) -> Lanes:
     """One of R′G′B′."""
     y, u, v = load(codes, places[0] + x), load(codes, places[1] + x), load(codes, places[2] + x)
-    return lowest(highest(row[3] + row[0] * y + row[1] * u + row[2] * v, f32(0)), f32(1))
+    return row[3] + row[0] * y + row[1] * u + row[2] * v
 
 
 @leaf
