@@ -103,7 +103,8 @@ class Preparer:
     def __call__(self, frame: Frame) -> Array:
         """The frame as read-only light in the back end; its own array if it needs no change."""
         self.stopwatch.start()
-        if frame is not self._frame:
+        if frame is not self._frame or self._light is None:
+            self._light = None  # The next light then takes its memory, which may still be cached.
             self._light, self._frame = self._prepare(frame), frame
         self.stopwatch.lap("grade")
         return self._light

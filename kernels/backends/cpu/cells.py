@@ -28,7 +28,6 @@ from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.passes.memory import Array
 
 _ROWS_PER_SWEEP = 4
-_PREFETCH_DISTANCE = 128
 
 
 def cell_roots(
@@ -92,7 +91,10 @@ def cell_statistics(light: Array, cell_px: int, peak: float, out: Array) -> None
 
 @leaf
 def _down_columns(band: Array, peak: float, columns: Array) -> None:
-    """The sum, minimum, maximum and sum of squares of each column, a few rows to a sweep."""
+    """The sum, minimum, maximum and sum of squares of each column, a few rows to a sweep.
+
+    Memory is fastest in one stream, so a sweep prefetches the next one's rows in their order.
+    """
     wide_vectors()
     (height, width), stride = band.shape, columns.shape[1]
     for top in range(0, height, _ROWS_PER_SWEEP):
@@ -106,7 +108,7 @@ def _down_columns(band: Array, peak: float, columns: Array) -> None:
             sums, at = (total, least, most, squares), top * width + x
             if rows == _ROWS_PER_SWEEP and x + LANES <= width:
                 for y in range(_ROWS_PER_SWEEP):
-                    prefetch(band, at + y * width + _PREFETCH_DISTANCE)
+                    prefetch(band, (top + rows) * width + rows * x + y * LANES)
                     sums = _with_row(sums, load(band, at + y * width), peak)
             else:
                 for y in range(rows):

@@ -21,6 +21,7 @@ from duolux.kernels.backends.cpu.lanes import (
     load_some,
     lowest,
     repeat3,
+    splat,
     store,
     store_codes,
 )
@@ -28,9 +29,7 @@ from duolux.kernels.backends.cpu.power_law import MIN_INPUT, apply_power_law, po
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
-    blend_row,
     f32,
-    larger,
     prefetch,
     wide_vectors,
 )
@@ -46,7 +45,9 @@ from duolux.kernels.passes.image import (
 from duolux.kernels.passes.memory import Array
 
 _CHANNEL = np.arange(3 * LANES, dtype=np.float32) % 3
-_PREFETCH_DISTANCE = 512
+_SCALES = 3 * NOISE_SIDE
+"""Where a tile's scales start in the scratch array, after its samples."""
+_PREFETCH_DISTANCE = 2048
 """In samples."""
 
 
@@ -84,21 +85,28 @@ def _front_panel(
     correction: Array,
     out: Array,
 ) -> None:
-    scales, thresholds = aligned(plane.shape[1] + LANES), aligned(3 * NOISE_SIDE)
-    passed = aligned(3 * NOISE_SIDE)
+    scratch, thresholds = aligned(4 * NOISE_SIDE), aligned(3 * NOISE_SIDE)
     for y in range(first, last):
         _spread_noise(noise[y % NOISE_SIDE], light.shape[2] == 1, thresholds)
-        _scales(plane, start[y], weights[y], curve[0], scales[:-LANES])
-        _row(light[y], scales, passed, EncodeCurve(*curve), gain, thresholds, correction, out[y])
+        panel = EncodeCurve(*curve), gain, thresholds, correction
+        _row(light[y], plane[start[y] :], weights[y], scratch, *panel, out[y])
 
 
-@leaf
-def _scales(plane: Array, start: int, weights: Array, leak_gain: Scalar, out: Array) -> None:
-    """leak_gain / backlight for a row. A separate loop keeps the division out of the pixel loop."""
-    wide_vectors()
-    blend_row(plane, start, weights, out)
-    for x in range(len(out)):
-        out[x] = leak_gain / larger(out[x], f32(DARKEST))
+@inline
+def _scales(
+    plane: Array, weights: Array, first: int, count: int, leak_gain: Scalar, out: Array
+) -> None:
+    """leak_gain / backlight for a tile, which is four vectors."""
+    a = b = c = d = splat(0.0)
+    for k in range(len(weights)):
+        at, weight = k * plane.shape[1] + first, weights[k]
+        a = a + weight * load_some(plane, at, count)
+        b = b + weight * load_some(plane, at + LANES, count - LANES)
+        c = c + weight * load_some(plane, at + 2 * LANES, count - 2 * LANES)
+        d = d + weight * load_some(plane, at + 3 * LANES, count - 3 * LANES)
+    for k, backlight in enumerate((a, b, c, d)):
+        prefetch(plane, len(weights) * plane.shape[1] + first + k * LANES)
+        store(out, _SCALES + k * LANES, leak_gain / highest(backlight, f32(DARKEST)))
 
 
 @leaf
@@ -115,7 +123,8 @@ def _spread_noise(noise: Array, grey: bool, out: Array) -> None:
 @leaf
 def _row(
     light: Array,
-    scales: Array,
+    plane: Array,
+    weights: Array,
     passed: Array,
     curve: EncodeCurve,
     gain: Array,
@@ -124,18 +133,19 @@ def _row(
     out: Array,
 ) -> None:
     wide_vectors()
-    whole = len(light) - len(light) % NOISE_SIDE
+    whole, panel = len(light) - len(light) % NOISE_SIDE, (curve, gain, thresholds, correction)
     for x in range(0, whole, NOISE_SIDE):
-        _tile(light, scales, passed, curve, gain, thresholds, correction, out, x, NOISE_SIDE)
+        _tile(light, plane, weights, passed, *panel, out, x, NOISE_SIDE)
     rest = len(light) - whole
     if rest:
-        _tile(light, scales, passed, curve, gain, thresholds, correction, out, whole, rest)
+        _tile(light, plane, weights, passed, *panel, out, whole, rest)
 
 
 @inline
 def _tile(
     light: Array,
-    scales: Array,
+    plane: Array,
+    weights: Array,
     passed: Array,
     curve: EncodeCurve,
     gain: Array,
@@ -147,13 +157,17 @@ def _tile(
 ) -> None:
     """Encode `count` pixels from `first` on. Short loops overlap better than one long one does."""
     law = curve.octaves, curve.polynomial
+    _scales(plane, weights, first, count, curve.leak_gain, passed)
     for x in range(0, count, LANES):
-        scale = load(scales, first + x)
+        scale = load(passed, _SCALES + x)
         if light.shape[1] == 1:
+            prefetch(light, first + x + _PREFETCH_DISTANCE)
             grey = _above_leak(load_some(light, first + x, count - x), scale, curve)
             a, b, c = repeat3(apply_power_law(lowest(grey, f32(1)), *law))
         else:
             a, b, c = _transmittances(light, first + x, count - x, scale, gain, curve)
+        prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE)
+        prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE + 2 * LANES)
         store(passed, 3 * x, a)
         store(passed, 3 * x + LANES, b)
         store(passed, 3 * x + 2 * LANES, c)
