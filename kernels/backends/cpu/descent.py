@@ -3,7 +3,7 @@
 import numpy as np
 
 from duolux.kernels.backends.cpu.jit import kernel, leaf
-from duolux.kernels.backends.cpu.products import SeparablePlan, forward, transposed
+from duolux.kernels.backends.cpu.products import SeparablePlan, copy_corner, forward, transposed
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
@@ -59,7 +59,7 @@ def _descend(
     power = np.empty_like(levels) if len(power_curve) else levels
     for i in range(len(schedule)):
         forward(levels, lattice)
-        _copy(padded, backlight.reshape(height, width), height, width)
+        copy_corner(padded, backlight.reshape(height, width), height, width)
         _clip_pull(backlight, clip_costs, schedule[i, 0], pull)
         _gather(pull, width, lattice, state[_UP])
         _leak_pull(backlight, leak_costs, leak, pull)
@@ -73,17 +73,8 @@ def _descend(
 @kernel
 def _gather(cells: Array, width: int, lattice: SeparablePlan, out: Array) -> None:
     plane = cells.reshape(-1, width)
-    _copy(plane, lattice.plane[0], len(plane), width)
+    copy_corner(plane, lattice.plane[0], len(plane), width)
     transposed(lattice, out)
-
-
-@leaf
-def _copy(source: Array, out: Array, height: int, width: int) -> None:
-    """Between a plane and the corner of a padded one."""
-    wide_vectors()
-    for y in range(height):
-        for x in range(width):
-            out[y, x] = source[y, x]
 
 
 @leaf

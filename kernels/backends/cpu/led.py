@@ -5,7 +5,7 @@ import numpy as np
 from duolux.calibration.display.power import BISECTIONS, DEEPEST_CUT_STOPS
 from duolux.kernels.backends.cpu.cells import cell_roots
 from duolux.kernels.backends.cpu.jit import inline, kernel, leaf
-from duolux.kernels.backends.cpu.products import SeparablePlan, forward, plan
+from duolux.kernels.backends.cpu.products import plan, spread
 from duolux.kernels.backends.cpu.simd import Scalar, clamp, f32, wide_vectors
 from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.passes.image import TINY
@@ -22,12 +22,6 @@ __all__ = [
     "splat",
     "spread",
 ]
-
-
-def spread(values: Array, plan: SeparablePlan, out: Array) -> None:
-    forward(values.reshape(-1), plan)
-    rows = out.reshape(-1, out.shape[-1])
-    rows[...] = plan.plane[0, : rows.shape[0], : rows.shape[1]]
 
 
 def splat(levels: Array, splats: Splats, out: Array) -> None:

@@ -10,63 +10,89 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from duolux.kernels.backends.cpu.jit import kernel, leaf
-from duolux.kernels.backends.cpu.lanes import FLOATS, LANES, broadcast
+from duolux.kernels.backends.cpu.jit import inline, kernel, leaf
+from duolux.kernels.backends.cpu.lanes import FLOATS, LANES, WIDE, broadcast, load_some, store_some
 from duolux.kernels.backends.cpu.numba_hooks import cgutils
+from duolux.kernels.backends.cpu.simd import wide_vectors
+from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.backends.host import HostMemory
 from duolux.kernels.passes.led import Separable
 from duolux.kernels.passes.memory import Array
 
-ROWS = 6  # A block of sums fits AVX2's sixteen registers, with room for its operands.
+ROWS = 6
+_VECTORS = 3 if WIDE else 1
+"""The largest block of sums. It fits the registers, with room for its operands."""
+_MIN_BLOCKS_PER_BAND = 4
 
 
-def _block_type(context: Any, a: Any, b: Any, c: Any, at: Any, add: Any) -> Any:
+def _block_of(vectors: int) -> Any:
+    """The intrinsic for a block that is this many vectors wide."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         term_a, term_b, term_c, block, column, first, last = cgutils.unpack_tuple(builder, args[3])
-        row = builder.mul(block, block.type(ROWS))
 
         def address(which: int, *index: Any) -> Any:
             kind = signature.args[which]
             array = context.make_array(kind)(context, builder, args[which])
             return cgutils.get_item_pointer(context, builder, kind, array, index)
 
-        def vector(pointer: Any) -> Any:
-            return builder.bitcast(pointer, FLOATS.as_pointer())
+        def run(which: int, *row: Any) -> list[Any]:
+            start = builder.bitcast(address(which, *row, column), FLOATS.as_pointer())
+            return [builder.gep(start, [column.type(k)]) for k in range(vectors)]
 
-        rows = [builder.add(row, row.type(r)) for r in range(ROWS)]
-        targets = [vector(address(2, term_c, y, column)) for y in rows]
-        starts = [builder.select(args[4], builder.load(t, align=4), FLOATS(None)) for t in targets]
-        sums = [cgutils.alloca_once_value(builder, start) for start in starts]
+        top = builder.mul(block, block.type(ROWS))
+        rows = [builder.add(top, top.type(r)) for r in range(ROWS)]
+        targets = [target for y in rows for target in run(2, term_c, y)]
+        sums = [cgutils.alloca_once_value(builder, FLOATS(None)) for _ in targets]
         with cgutils.for_range(builder, last, start=first) as loop:
-            right = builder.load(vector(address(1, term_b, loop.index, column)), align=4)
-            for r, total in enumerate(sums):
-                packed = block, loop.index, row.type(r)
-                index = packed if signature.args[0].ndim == 4 else (rows[r], loop.index)
+            rights = [builder.load(each, align=4) for each in run(1, term_b, loop.index)]
+            for r, y in enumerate(rows):
+                is_packed = signature.args[0].ndim == 4
+                index = (block, loop.index, top.type(r)) if is_packed else (y, loop.index)
                 left = broadcast(builder, builder.load(address(0, term_a, *index)))
-                product = builder.fmul(left, right, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+                for right, total in zip(rights, sums[r * vectors :], strict=False):
+                    _accumulate(builder, total, builder.fmul(left, right, flags=["contract"]))
+        with builder.if_then(args[4]):
+            for total, target in zip(sums, targets, strict=True):
+                _accumulate(builder, total, builder.load(target, align=4))
         for total, target in zip(sums, targets, strict=True):
             builder.store(builder.load(total), target, align=4)
         return context.get_dummy_value()
 
-    return types.none(a, b, c, types.UniTuple(types.intp, 7), types.boolean), emit
+    place = types.UniTuple(types.intp, 7)
+    return intrinsic(lambda _, a, b, c, at, add: (types.none(a, b, c, place, types.boolean), emit))
 
 
-_block = intrinsic(_block_type)
+def _accumulate(builder: Any, total: Any, value: Any) -> None:
+    builder.store(builder.fadd(builder.load(total), value, flags=["contract"]), total)
+
+
+_block_1, _block_2, _block_3 = map(_block_of, (1, 2, 3))
 
 
 @leaf
-def _product(a: Array, b: Array, bands: Array, c: Array) -> None:
+def _product(top: int, bottom: int, a: Array, b: Array, bands: Array, c: Array) -> None:
     """c[t] = a[t] @ b[t] for each term t. A shorter `a` or `b` repeats; a shorter `c` sums.
 
-    `a` is read faster if it is `_packed`.
+    It fills the blocks of rows from `top` to `bottom`. `a` is read faster if it is `_packed`.
     """
     for t in range(len(bands)):
         in_a, in_b, in_c = t % len(a), t % len(b), t % len(c)
-        for i in range(bands.shape[1]):
+        for i in range(top, bottom):
             for j in range(bands.shape[2]):
-                first, last = bands[t, i, j, 0], bands[t, i, j, 1]
-                _block(a, b, c, (in_a, in_b, in_c, i, j * LANES, first, last), t >= len(c))
+                column, vectors = bands[t, i, j, 0], bands[t, i, j, 1]
+                at = in_a, in_b, in_c, i, column, bands[t, i, j, 2], bands[t, i, j, 3]
+                if not WIDE or vectors == 1:
+                    _block_1(a, b, c, at, t >= len(c))
+                elif vectors == 2:
+                    _block_2(a, b, c, at, t >= len(c))
+                else:
+                    _block_3(a, b, c, at, t >= len(c))
+
+
+@inline
+def _whole_product(a: Array, b: Array, bands: Array, c: Array) -> None:
+    _product(np.intp(0), bands.shape[1], a, b, bands, c)
 
 
 class MapDirection(NamedTuple):
@@ -95,22 +121,50 @@ class SeparablePlan(NamedTuple):
     """(sheets, R, C), padded, for the transposed map."""
 
 
+@leaf
+def _scatter(values: Array, gain: Array, site: Array, grid: Array) -> None:
+    for i in range(len(site)):
+        grid[site[i]] = values[i] * gain[i]
+
+
 @kernel
 def forward(values: Array, plan: SeparablePlan) -> None:
     """Fill `plan.plane`."""
-    grid, stages = plan.grid.reshape(-1), plan.forward
-    for i in range(len(plan.site)):
-        grid[plan.packed_site[i]] = values[i] * plan.gain[i]
-    _product(plan.grid, stages.right, stages.right_bands, stages.intermediate)
-    _product(stages.left, stages.intermediate, stages.left_bands, plan.plane)
+    stages = plan.forward
+    _scatter(values, plan.gain, plan.packed_site, plan.grid.reshape(-1))
+    _whole_product(plan.grid, stages.right, stages.right_bands, stages.intermediate)
+    _whole_product(stages.left, stages.intermediate, stages.left_bands, plan.plane)
+
+
+def spread(values: Array, plan: SeparablePlan, out: Array) -> None:
+    """`forward`, on every core."""
+    right, right_bands, left, left_bands, intermediate = plan.forward
+    _scatter(values.reshape(-1), plan.gain, plan.packed_site, plan.grid.reshape(-1))
+    for a, b, bands, c in (
+        (plan.grid, right, right_bands, intermediate),
+        (left, intermediate, left_bands, plan.plane),
+    ):
+        in_bands(_product, bands.shape[1], a, b, bands, c, min_rows=_MIN_BLOCKS_PER_BAND)
+    rows = out.reshape(-1, out.shape[-1])
+    copy_corner(plan.plane[0], rows, *rows.shape)
+
+
+@leaf
+def copy_corner(source: Array, out: Array, height: int, width: int) -> None:
+    """Between a plane and the corner of a padded one."""
+    wide_vectors()
+    for y in range(height):
+        for x in range(0, width, LANES):
+            values = load_some(source, y * source.shape[1] + x, width - x)
+            store_some(out, y * out.shape[1] + x, values, width - x)
 
 
 @kernel
 def transposed(plan: SeparablePlan, values: Array) -> None:
     """The transposed map of `plan.plane`."""
     grid, stages = plan.gathered.reshape(-1), plan.backward
-    _product(stages.left, plan.plane, stages.left_bands, stages.intermediate)
-    _product(stages.intermediate, stages.right, stages.right_bands, plan.gathered)
+    _whole_product(stages.left, plan.plane, stages.left_bands, stages.intermediate)
+    _whole_product(stages.intermediate, stages.right, stages.right_bands, plan.gathered)
     for i in range(len(values)):
         values[i] = grid[plan.site[i]] * plan.gain[i]
 
@@ -122,8 +176,9 @@ def plan(separable: Separable) -> SeparablePlan:
     intermediate = memory.zeros((terms, rows, width))
 
     def stages(left: Array, right: Array) -> MapDirection:
-        right_bands = np.repeat(_bands(right.swapaxes(1, 2), LANES)[:, None], rows // ROWS, 1)
-        left_bands = np.repeat(_bands(left, ROWS)[:, :, None], width // LANES, 2)
+        dense = np.ones((terms, 1, 1), bool)
+        right_bands = _bands(dense.repeat(rows, 1), right != 0, 1)  # A wider band would cost more.
+        left_bands = _bands(left != 0, dense.repeat(width, 2), _VECTORS)
         return MapDirection(
             memory.constant(right),
             right_bands,
@@ -161,8 +216,18 @@ def _flat(index: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
     return np.ravel_multi_index(index, shape).astype(np.uint32)
 
 
-def _bands(stack: Array, rows: int) -> Array:
-    """(terms, blocks of rows, 2): the first column that is not zero, and one past the last."""
-    used = stack.reshape(len(stack), -1, rows, stack.shape[2]).any(axis=2)
-    first, last = used.argmax(axis=2), used.shape[2] - used[..., ::-1].argmax(axis=2)
-    return np.stack([first, last * used.any(axis=2)], axis=2).astype(np.intp)
+def _bands(a: Array, b: Array, most_vectors: int) -> Array:
+    """For each term and block of a @ b: its column, its vectors, and the band that it sums over.
+
+    The arguments are true where the matrices are not zero.
+    """
+    in_rows = a.reshape(len(a), -1, ROWS, a.shape[2]).any(axis=2)
+    vectors, runs = b.shape[2] // LANES, []
+    for run in np.array_split(np.arange(vectors), -(-vectors // most_vectors)):
+        column = run[0] * LANES
+        used = in_rows & b[:, None, :, column : column + len(run) * LANES].any(axis=3)
+        first, last = used.argmax(axis=2), used.shape[2] - used[..., ::-1].argmax(axis=2)
+        runs.append(
+            np.dstack(np.broadcast_arrays(column, len(run), first, last * used.any(axis=2)))
+        )
+    return np.stack(runs, axis=2).astype(np.intp)

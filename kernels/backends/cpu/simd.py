@@ -81,7 +81,7 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.bitcast(builder.gep(data, [args[1]]), pointer)
-        builder.call(function, [address, word(0), word(2), word(1)])
+        builder.call(function, [address, word(0), word(3), word(1)])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
