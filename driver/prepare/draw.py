@@ -77,7 +77,7 @@ def draw(backend: Backend, frame: Frame, grade: Grade, placement: Placement, out
     memory = backend.memory
     if isinstance(frame.pixels, Planes):
         planes = _upright(frame.pixels)
-        grade, arrays = _uploaded(memory, grade, planes.luma, *_chroma_planes(planes))
+        grade, arrays = _uploaded(memory, grade, *arrays_of(planes))
         coding = coding_of(planes, frame.peak_cd_m2, memory)
         backend.prepare.decode(tuple(arrays), coding, grade, placement, out)
     else:
@@ -85,12 +85,13 @@ def draw(backend: Backend, frame: Frame, grade: Grade, placement: Placement, out
         backend.prepare.grade(image, grade, placement, out)
 
 
-def _chroma_planes(planes: Planes) -> list[NDArray[Any]]:
-    """Cb and Cr; or the one plane of pairs, as in NV12, that both are views of."""
+def arrays_of(planes: Planes) -> list[NDArray[Any]]:
+    """Y′, and then Cb and Cr or the one plane of pairs, as in NV12, that both are views of."""
     blue, red, size = planes.blue, planes.red, planes.blue.itemsize
     if blue.strides[1] == 2 * size and red.ctypes.data == blue.ctypes.data + size:
-        return [as_strided(blue, (len(blue), 2 * blue.shape[1]), (blue.strides[0], size))]
-    return [blue, red]
+        pairs = as_strided(blue, (len(blue), 2 * blue.shape[1]), (blue.strides[0], size))
+        return [planes.luma, pairs]
+    return [planes.luma, blue, red]
 
 
 def _uploaded(memory: Memory, grade: Grade, *pixels: NDArray[Any]) -> tuple[Grade, list[Array]]:

@@ -9,22 +9,19 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from duolux.calibration.base.types import Floats
-from duolux.driver.prepare.draw import coding_of
+from duolux.driver.prepare.draw import arrays_of, coding_of
 from duolux.driver.prepare.tone.histogram import Histogram
 from duolux.driver.sources.frame import Frame, Planes
 from duolux.kernels.backends.host import HostMemory
-from duolux.kernels.backends.reference.prepare import decoded
 from duolux.kernels.passes.image import BRIGHTEST
+from duolux.kernels.passes.meter import BINS, BINS_PER_STOP, BLOCKS, MeterPasses, Samples
 from duolux.kernels.passes.prepare import CURVE_OCTAVES
 
 _SAMPLES, _FIRST_SAMPLES = 1 << 12, 1 << 16
-_BINS_PER_STOP = 16
-_STOPS = np.linspace(-CURVE_OCTAVES, CURVE_OCTAVES, 2 * CURVE_OCTAVES * _BINS_PER_STOP + 1)
-_BLOCKS = 4
+_STOPS = np.linspace(-CURVE_OCTAVES, CURVE_OCTAVES, BINS)
 _CUT_STOPS = 0.5
 _SETTLING_S = 0.3
 _PEAK_DECAY_STOPS_PER_S = 0.5
@@ -43,7 +40,7 @@ class _Signature(NamedTuple):
 
     def distance_stops(self, other: "_Signature") -> float:
         """The larger of the histograms' earth mover's distance and the blocks' mean change."""
-        moved = np.abs((self.shares - other.shares).cumsum()).sum() / _BINS_PER_STOP
+        moved = np.abs((self.shares - other.shares).cumsum()).sum() / BINS_PER_STOP
         change = np.abs(self.block_stops - other.block_stops)
         change = change[change >= 0]
         return max(float(moved), float(change.sum()) / max(len(change), 1))
@@ -52,7 +49,8 @@ class _Signature(NamedTuple):
 class SceneMeter:
     """Tracks a video's histogram and peak, in the source's own units, before any exposure."""
 
-    def __init__(self) -> None:
+    def __init__(self, passes: MeterPasses) -> None:
+        self._passes = passes
         self.peak = 0.0
         """The brightest channel's value, with a peak hold that decays slowly."""
         self.in_gamut = True
@@ -65,23 +63,21 @@ class SceneMeter:
 
     def measure(self, frame: Frame, matrix: Floats, weights: tuple[float, float, float]) -> None:
         """Measure the next frame. `matrix` converts its pixels to the display's primaries."""
-        pixels, blocks = _sample(frame, thorough=self._signature is None)
-        light = matrix.astype(np.float32) @ pixels.T
-        luminance = np.array(weights, np.float32) @ light
-        lit = luminance > 0
-        self.in_gamut = bool(light.min() >= 0)
+        pixels, samples = _sample(self._passes, frame, thorough=self._signature is None)
+        tally = self._passes.tally(pixels, samples, matrix, weights)
+        self.in_gamut = tally.least >= 0
         elapsed_s = self._elapsed_s(frame.time_s)
-        if not lit.any():  # A black frame is not a cut, and changes no statistics.
+        if not tally.most:  # A black frame is not a cut, and changes no statistics.
             self._smoothing_weight = 0.0
             return
-        signature = _signature(np.log2(luminance[lit]), blocks[lit])
+        signature = _Signature(tally.counts / tally.counts.sum(), tally.block_stops)
         if self._signature is None or signature.distance_stops(self._signature) > _CUT_STOPS:
             self._smoothed.clear()
             self._held_peak = 0.0
         self._signature, self._smoothing_weight = signature, -math.expm1(-elapsed_s / _SETTLING_S)
         # Hold the peak, because the samples hit a small highlight in only some frames.
         decayed = self._held_peak * math.exp2(-_PEAK_DECAY_STOPS_PER_S * elapsed_s)
-        self._held_peak = max(float(light.max(axis=0)[lit].max()), decayed)
+        self._held_peak = max(tally.most, decayed)
         self.peak = math.exp2(self.smoothed("peak", math.log2(self._held_peak)))
         self._shares = self.smoothed("shares", signature.shares)
 
@@ -101,19 +97,9 @@ class SceneMeter:
         return time_s - before
 
 
-def _signature(stops: NDArray[Any], blocks: NDArray[np.intp]) -> _Signature:
-    bins = np.rint((stops + CURVE_OCTAVES) * _BINS_PER_STOP).clip(0, len(_STOPS) - 1)
-    shares = np.bincount(bins.astype(np.intp), minlength=len(_STOPS)) / len(stops)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(blocks, stops, _BLOCKS**2) / np.bincount(blocks, None, _BLOCKS**2)
-    return _Signature(shares, means)
-
-
 @lru_cache(maxsize=4)
-def _sample_positions(
-    height: int, width: int, count: int
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Sorted flat indices of the pixels to sample, and the block that each is in.
+def _spread_samples(height: int, width: int, count: int) -> Samples:
+    """The pixels to sample, in the order of their addresses.
 
     They follow a low-discrepancy sequence, because a regular grid would alias with a grating.
     """
@@ -124,24 +110,28 @@ def _sample_positions(
         y, x = (steps + 0.5) % 1 * height, (steps / _PLASTIC_NUMBER + 0.5) % 1 * width
         flat = np.sort(y.astype(np.intp) * width + x.astype(np.intp))
     y, x = np.divmod(flat, width)
-    blocks = y * _BLOCKS // height * _BLOCKS + x * _BLOCKS // width
-    return flat, blocks.astype(np.intp)
+    blocks = y * BLOCKS // height * BLOCKS + x * BLOCKS // width
+    return Samples(*np.array([y, x, blocks], np.int32))
 
 
-def _sample(frame: Frame, thorough: bool) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
-    """Finite (n, 3) samples and their blocks. `thorough` takes more, and the brightest pixel."""
+def _sample(
+    passes: MeterPasses, frame: Frame, thorough: bool
+) -> tuple[NDArray[np.float32], Samples]:
+    """Finite (n, 1 or 3) pixels and their places. `thorough` takes more, and the brightest."""
     source = frame.pixels
     image = source.luma[:, : source.width, None] if isinstance(source, Planes) else source
     height, width, channels = image.shape
-    flat, blocks = _sample_positions(height, width, _FIRST_SAMPLES if thorough else _SAMPLES)
-    if thorough and len(flat) < height * width:
-        flat, blocks = np.append(flat, _brightest(image) // channels), np.append(blocks, 0)
+    samples = _spread_samples(height, width, _FIRST_SAMPLES if thorough else _SAMPLES)
+    if thorough and len(samples.rows) < height * width:
+        brightest = *divmod(_brightest(image) // channels, width), 0
+        samples = Samples(*np.insert(samples, len(samples.rows), brightest, axis=1))
     if isinstance(source, Planes):
-        return decoded(_codes(source, flat), coding_of(source, frame.peak_cd_m2, _HOST)), blocks
-    pixels = image.reshape(-1, channels).take(flat, axis=0)
+        planes = tuple(_HOST.upload_all(arrays_of(source)))
+        return passes.decode(planes, coding_of(source, frame.peak_cd_m2, _HOST), samples), samples
+    pixels = image.reshape(-1, channels).take(samples.rows * width + samples.columns, axis=0)
     if not (pixels.max() < BRIGHTEST and pixels.min() > -BRIGHTEST):
         pixels[~np.all(np.abs(pixels) < BRIGHTEST, axis=1)] = 0
-    return np.broadcast_to(pixels, (len(pixels), 3)), blocks
+    return pixels, samples
 
 
 def _brightest(image: NDArray[Any]) -> int:
@@ -150,21 +140,3 @@ def _brightest(image: NDArray[Any]) -> int:
     if image.flat[found] < BRIGHTEST:
         return found
     return int(np.where(image < BRIGHTEST, image, 0).argmax())
-
-
-def _codes(planes: Planes, flat: NDArray[np.intp]) -> NDArray[np.float32]:
-    """The (n, 3) Y′CbCr codes of the pixels at the `flat` indices."""
-    y = flat // planes.width  # Unlike divmod, this is vectorised.
-    x = flat - y * planes.width
-    chroma = y // planes.subsampling[1], x // planes.subsampling[0]
-    parts = _taken(planes.luma, y, x), _taken(planes.blue, *chroma), _taken(planes.red, *chroma)
-    return np.array(parts, np.float32).T
-
-
-def _taken(plane: NDArray[Any], y: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
-    """plane[y, x], by a flat `take`, whose loop is tight enough for cache misses to overlap."""
-    if min(plane.strides) <= 0:
-        return np.asarray(plane[y, x])
-    down, across = (stride // plane.itemsize for stride in plane.strides)
-    extent = (plane.shape[0] - 1) * down + (plane.shape[1] - 1) * across + 1
-    return np.asarray(as_strided(plane, (extent,), (plane.itemsize,)).take(y * down + x * across))

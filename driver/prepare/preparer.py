@@ -34,6 +34,7 @@ from duolux.driver.prepare.tone.operators import (
 from duolux.driver.prepare.tone.specular import WhiteTracker
 from duolux.driver.sources.frame import Frame, Planes, Source, good_frames
 from duolux.kernels.backends.gpu.device import CapacityError
+from duolux.kernels.backends.reference import meter as reference_meter
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import BRIGHTEST
 from duolux.kernels.passes.memory import Array
@@ -41,6 +42,9 @@ from duolux.kernels.passes.prepare import CURVE_LEVELS, Grade, table
 from duolux.kernels.selection import cause_of, open_backend
 
 log = logging.getLogger(__name__)
+
+_ROUNDING = 1e-4
+"""Of a decoded peak. Video that was graded for the display's own peak needs no roll-off."""
 
 
 class PanelTarget(NamedTuple):
@@ -96,7 +100,7 @@ class Preparer:
 
     def reset(self) -> None:
         """Forget earlier frames."""
-        self._meter, self._whites, self._count = SceneMeter(), WhiteTracker(), 0
+        self._meter, self._whites, self._count = _meter_for(self.backend), WhiteTracker(), 0
         self._frame: Frame | None = None
         self._light: Array = None
 
@@ -183,7 +187,7 @@ class Preparer:
         meter, peak = self._meter, self.target.range.peak_cd_m2
         stated = frame.peak_cd_m2 if frame.units == "absolute" else None
         content = scale * min(meter.peak, stated or math.inf)
-        if content <= peak:
+        if content <= peak * (1 + _ROUNDING):
             # The first frame always runs the pass, so it is loaded before a highlight needs it.
             unchanged = (
                 self._frame is not None and scale == 1 and meter.in_gamut and meter.peak <= peak
@@ -268,7 +272,7 @@ class Preparer:
         from duolux.driver.prepare.tone.stills import render
 
         began, scale = perf_counter(), self._stated_scale(frame)
-        meter = SceneMeter()
+        meter = _meter_for(self.backend)
         meter.measure(frame, self._conversion(frame), self._weights)
         scene = self._at_most_shown(frame, scale or 1.0, shown, meter.peak * (scale or 1.0))
         light = render(self._tone, scene, self.target.range, self._weights, scale is None)
@@ -285,6 +289,14 @@ class Preparer:
         if not self._warned:
             self._warned = True
             log.warning("%s", message)
+
+
+def _meter_for(backend: Backend) -> SceneMeter:
+    if backend.name != "cpu":
+        return SceneMeter(reference_meter)
+    from duolux.kernels.backends.cpu import meter
+
+    return SceneMeter(meter)
 
 
 @lru_cache(maxsize=16)

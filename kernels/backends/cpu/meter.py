@@ -1,4 +1,4 @@
-"""The scene meter's arithmetic. NumPy's many small steps are slow once a frame has left the cache."""
+"""The scene meter's arithmetic. NumPy's many small steps are slow from a cold cache."""
 
 import numpy as np
 
