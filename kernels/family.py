@@ -15,6 +15,7 @@ from duolux.calibration.display.profile import Display
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import Backlight
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 
 FixedLuminance = Annotated[
     Annotated[float, Meta(ge=1e-3, le=1e6)] | None,
@@ -30,6 +31,9 @@ def fixed_luminance(display: Display, cd_m2: float | None) -> float:
 
 class Method(ABC):
     """Chooses the rear modulator's codes. Made as `Method(display, backend, **options)`."""
+
+    cells: CellStatistics | None = None
+    """For a `Preparer` to gather, if the method starts from them."""
 
     @abstractmethod
     def solve(self, light: Array, back: Array) -> Array | None:

@@ -114,6 +114,6 @@ def _drives(
             stimulus = is_stimulus(frame, text)
             splitter = splitters.select(stimulus=stimulus)
             count_misses = (stimulus or counts_all) and not miss_log.has_logged
-            drive = splitter(preparer(frame), count_misses=count_misses)
+            drive = splitter(preparer(frame, splitter.method.cells), count_misses=count_misses)
             miss_log.note(splitter.misses)
             yield "" if source.still else f".{number:06d}", drive

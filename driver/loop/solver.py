@@ -138,7 +138,10 @@ class FrameSolver:
         count_misses = stimulus or self._counts_all or frame.refreshes is not None
         with memory.session():
             patch = self._photodiode
-            light = preparer(frame) if patch is None else patch.lit(preparer.on_host(frame))
+            if patch is None:
+                light = preparer(frame, splitter.method.cells)
+            else:
+                light = patch.lit(preparer.on_host(frame))
             laps_ms = {"prepare": sum(preparer.stopwatch.laps_ms.values())}
             drive = self._outliving_user_code(
                 partial(splitter, light, fetch, count_misses=count_misses)

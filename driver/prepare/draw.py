@@ -16,6 +16,7 @@ from duolux.driver.sources.frame import Frame, Planes
 from duolux.kernels.passes import Backend, taps
 from duolux.kernels.passes.image import BRIGHTEST, Taps
 from duolux.kernels.passes.memory import Array, Memory
+from duolux.kernels.passes.perceptual import CellStatistics
 from duolux.kernels.passes.prepare import Coding, Grade, Placement, table
 
 Size = tuple[int, int]
@@ -72,17 +73,24 @@ def _axis_taps(size: int, shown: int, panel: int, in_blocks: bool) -> tuple[int,
     return margin, taps.linear((visible + 0.5) * step - 0.5, size, max(step, 1.0))
 
 
-def draw(backend: Backend, frame: Frame, grade: Grade, placement: Placement, out: Array) -> None:
+def draw(
+    backend: Backend,
+    frame: Frame,
+    grade: Grade,
+    placement: Placement,
+    out: Array,
+    cells: CellStatistics | None = None,
+) -> None:
     """Grade the frame into `out`. The grade's tables are on the host, and go with the pixels."""
     memory = backend.memory
     if isinstance(frame.pixels, Planes):
         planes = _upright(frame.pixels)
         grade, arrays = _uploaded(memory, grade, *arrays_of(planes))
         coding = coding_of(planes, frame.peak_cd_m2, memory)
-        backend.prepare.decode(tuple(arrays), coding, grade, placement, out)
+        backend.prepare.decode(tuple(arrays), coding, grade, placement, out, cells)
     else:
         grade, (image,) = _uploaded(memory, grade, frame.pixels)
-        backend.prepare.grade(image, grade, placement, out)
+        backend.prepare.grade(image, grade, placement, out, cells)
 
 
 def arrays_of(planes: Planes) -> list[NDArray[Any]]:

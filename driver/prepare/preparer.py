@@ -38,6 +38,7 @@ from duolux.kernels.backends.reference import meter as reference_meter
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import BRIGHTEST
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 from duolux.kernels.passes.prepare import CURVE_LEVELS, Grade, table
 from duolux.kernels.selection import cause_of, open_backend
 
@@ -104,12 +105,15 @@ class Preparer:
         self._frame: Frame | None = None
         self._light: Array = None
 
-    def __call__(self, frame: Frame) -> Array:
-        """The frame as read-only light in the back end; its own array if it needs no change."""
+    def __call__(self, frame: Frame, cells: CellStatistics | None = None) -> Array:
+        """The frame as read-only light in the back end; its own array if it needs no change.
+
+        Giving the `cells` of the method that will split it may save a pass.
+        """
         self.stopwatch.start()
         if frame is not self._frame or self._light is None:
             self._light = None  # The next light then takes its memory, which may still be cached.
-            self._light, self._frame = self._prepare(frame), frame
+            self._light, self._frame = self._prepare(frame, cells), frame
         self.stopwatch.lap("grade")
         return self._light
 
@@ -117,7 +121,7 @@ class Preparer:
         """The frame as light in host memory, which the caller may keep."""
         return self._fetched(self(frame))
 
-    def _prepare(self, frame: Frame) -> Array:
+    def _prepare(self, frame: Frame, cells: CellStatistics | None) -> Array:
         target, fit = self.target, self._grading.fit
         shown = shown_size(frame.size, target.size, fit, frame.pixel_aspect)
         if is_local(self._tone) and frame.units != "display":
@@ -130,7 +134,7 @@ class Preparer:
         self.stopwatch.lap("meter")
         if plan.unchanged and shown == target.size and self._matches_panel(frame):
             return frame.pixels
-        return self._draw(frame, plan, shown, target.size)
+        return self._draw(frame, plan, shown, target.size, cells=cells)
 
     def _matches_panel(self, frame: Frame) -> bool:
         """Whether the pixels are linear, and already have the panel's shape and primaries."""
@@ -229,7 +233,13 @@ class Preparer:
         return Probe(frame, grade, self.backend if self.backend.name == "reference" else self._cpu)
 
     def _draw(
-        self, frame: Frame, plan: _GradePlan, shown: Size, panel: Size, peak: float = 0
+        self,
+        frame: Frame,
+        plan: _GradePlan,
+        shown: Size,
+        panel: Size,
+        peak: float = 0,
+        cells: CellStatistics | None = None,
     ) -> Array:
         """Run the prepare pass. +Inf becomes `peak`, or by default the display's peak."""
         matrix = plan.scale * self._conversion(frame)
@@ -237,19 +247,25 @@ class Preparer:
         peak = peak or self.target.range.peak_cd_m2
         grade = Grade(matrix, self._weights, gains, plan.by_brightest, peak, plan.limit)
         try:
-            return self._draw_on(self.backend, frame, grade, shown, panel)
+            return self._draw_on(self.backend, frame, grade, shown, panel, cells)
         except CapacityError as error:
             if frame.size != self._oversized:
                 self._oversized = frame.size
                 log.info("the CPU prepares this %d x %d source: %s", *frame.size, cause_of(error))
-        return self._draw_on(self._cpu, frame, grade, shown, panel)
+        return self._draw_on(self._cpu, frame, grade, shown, panel, None)
 
     def _draw_on(
-        self, backend: Backend, frame: Frame, grade: Grade, shown: Size, panel: Size
+        self,
+        backend: Backend,
+        frame: Frame,
+        grade: Grade,
+        shown: Size,
+        panel: Size,
+        cells: CellStatistics | None,
     ) -> Array:
         light = backend.memory.result((panel[1], panel[0], self.target.channels), np.float32)
         sizes = frame.size, shown, panel, halves_in_blocks(frame, shown)
-        draw(backend, frame, grade, self._place(backend.memory, *sizes), light)
+        draw(backend, frame, grade, self._place(backend.memory, *sizes), light, cells)
         return light
 
     @cached_property

@@ -120,7 +120,7 @@ def _time_source(
     def solve(frame: Frame) -> tuple[float, float, float]:
         began = perf_counter()
         with splitter.backend.memory.session():
-            light, prepared = preparer(frame), perf_counter()
+            light, prepared = preparer(frame, splitter.method.cells), perf_counter()
             splitter(light)
         done = perf_counter()
         return 1e3 * (prepared - began), 1e3 * (done - prepared), 1e3 * (done - began)

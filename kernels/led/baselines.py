@@ -14,6 +14,7 @@ from duolux.kernels.led.method import LedMethod, level_budget_of
 from duolux.kernels.led.zones import Zones
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 
 _MEAN, _MAXIMUM = 0, 2
 """Planes of `cell_statistics`."""
@@ -22,12 +23,14 @@ _MEAN, _MAXIMUM = 0, 2
 class _ZoneMethod(LedMethod):
     """Chooses levels on the host, from each frame's cell statistics alone."""
 
+    cells: CellStatistics
+
     def __init__(self, display: Display, backend: Backend) -> None:
         super().__init__(display, backend, deadband=0, hysteresis=0)
         self._zones = Zones(display)
         cells = self._zones.cells
-        self._cell_params = cells.size_px, full_backlight(display)[1]
-        self._statistics = backend.memory.zeros((4, display.front.channels, *cells.shape))
+        stack, peak = (display.front.channels, *cells.shape), full_backlight(display)[1]
+        self.cells = CellStatistics(backend.memory, stack, cells.size_px, peak)
         tint = np.reshape(display.tint[: display.front.channels], (-1, 1, 1))
         self._full_light = (tint * self._zones.full_light).astype(np.float32)
 
@@ -35,9 +38,8 @@ class _ZoneMethod(LedMethod):
     def _levels_for(self, statistics: Floats) -> Floats | float: ...
 
     def _find_levels(self, light: Array) -> None:
-        memory = self._backend.memory
-        self._backend.perceptual.cell_statistics(light, *self._cell_params, self._statistics)
-        memory.write(self._levels, self._levels_for(memory.read(self._statistics)))
+        memory, statistics = self._backend.memory, self.cells.of(light, self._backend.perceptual)
+        memory.write(self._levels, self._levels_for(memory.read(statistics)))
 
     def _need(self, planes: Floats) -> Floats:
         """The level at which every LED together would give each cell's brightest channel."""

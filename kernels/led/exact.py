@@ -18,7 +18,7 @@ from duolux.kernels.passes import Backend
 from duolux.kernels.passes.image import TINY
 from duolux.kernels.passes.led import Separable
 from duolux.kernels.passes.memory import Array
-from duolux.kernels.passes.perceptual import FAINT
+from duolux.kernels.passes.perceptual import FAINT, CellStatistics
 
 _ROUNDING_CODES = 1.0
 """The most that rounding the LEDs takes from the backlight, in the peak light of one code."""
@@ -49,13 +49,17 @@ def _rounding_cd_m2(display: Display) -> float:
 class Exact(LedMethod):
     """No clipping that the LEDs can avoid, and then the least leak; each frame on its own."""
 
+    cells: CellStatistics
+
     def __init__(self, display: Display, backend: Backend) -> None:
         super().__init__(display, backend, deadband=0, hysteresis=0)
         memory, lattice = backend.memory, _corner_lattice(display)
         full_light = forward(np.ones(self._leds.count), lattice) + FAINT
         rows, columns = full_light.shape
-        self._cell_params = cell_size_px(display), full_backlight(display)[1]
-        self._statistics = memory.zeros((4, display.front.channels, rows - 1, columns - 1))
+        stack = display.front.channels, rows - 1, columns - 1
+        self.cells = CellStatistics(
+            memory, stack, cell_size_px(display), full_backlight(display)[1]
+        )
         self._full_light, self._margin_cd_m2 = memory.constant(full_light), _rounding_cd_m2(display)
         self._costs = blank_costs(memory, 1, full_light.shape)
         self._descent = descent_on(
@@ -70,8 +74,7 @@ class Exact(LedMethod):
 
     def _find_levels(self, light: Array) -> None:
         passes, params = self._backend.perceptual, (self._margin_cd_m2, _CLIP_WEIGHT)
-        passes.cell_statistics(light, *self._cell_params, self._statistics)
-        passes.corner_costs(self._statistics, self._full_light, *params, self._costs)
+        passes.corner_costs(self.cells.of(light, passes), self._full_light, *params, self._costs)
         passes.descend(self._costs, self._descent, self._levels)
 
 

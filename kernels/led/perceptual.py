@@ -25,7 +25,7 @@ from duolux.kernels.led.method import LedMethod
 from duolux.kernels.led.smoothing import LevelSmoother
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.memory import Array
-from duolux.kernels.passes.perceptual import FAINT
+from duolux.kernels.passes.perceptual import FAINT, CellStatistics
 
 _SOFTNESS_STOPS = 0.4, 0.05
 _FEWEST_ITERATIONS = 8
@@ -96,6 +96,8 @@ def _novelty_unit_cd_m2(leds: Leds, light: LedLight, full_light: Floats) -> floa
 class Perceptual(LedMethod):
     """The least visible clipping and leak, through the eye's glare, in real time."""
 
+    cells: CellStatistics
+
     def __init__(
         self,
         display: Display,
@@ -110,9 +112,7 @@ class Perceptual(LedMethod):
         leds, memory, front = self._leds, backend.memory, display.front
         cells = cells_of(display, cell_size_px(display))
         stack = (front.channels, *cells.shape)
-        self._peak_cd_m2 = full_backlight(display)[1]
-        self._cell_px = cells.size_px
-        self._statistics = memory.zeros((4, *stack))
+        self.cells = CellStatistics(memory, stack, cells.size_px, full_backlight(display)[1])
         self._veil_map = backend.led.plan(veil_map(stack, cells.size_px / ppd))
         self._veil, self._sensitivity, self._glare_weight = (memory.zeros(stack) for _ in range(3))
 
@@ -139,8 +139,8 @@ class Perceptual(LedMethod):
 
     def _find_target(self, light: Array) -> None:
         """Fill `self._target` with the levels for this frame alone."""
-        led, passes, statistics = self._backend.led, self._backend.perceptual, self._statistics
-        passes.cell_statistics(light, self._cell_px, self._peak_cd_m2, statistics)
+        led, passes = self._backend.led, self._backend.perceptual
+        statistics = self.cells.of(light, passes)
         led.spread(statistics, self._veil_map, self._veil)
         passes.veil_sensitivity(statistics, self._veil, self._sensitivity)
         led.spread(self._sensitivity, self._veil_map, self._glare_weight)
@@ -150,7 +150,7 @@ class Perceptual(LedMethod):
 
     def _find_levels(self, light: Array) -> None:
         self._find_target(light)
-        self._smoother(self._statistics, self._target, self._levels, self._quantiser.held)
+        self._smoother(self.cells.values, self._target, self._levels, self._quantiser.held)
 
     def reset(self) -> None:
         super().reset()

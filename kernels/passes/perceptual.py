@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duolux.kernels.passes.led import Plan
-from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.memory import Array, Memory
 
 FAINT = 1e-6
 """cd/m² that keep ratios finite."""
@@ -174,3 +174,17 @@ class PerceptualPasses(Protocol):
 
         `held` is the quantiser's, and becomes -1 for the LEDs that start afresh.
         """
+
+
+class CellStatistics:
+    """A method's `cell_statistics`. The pass that makes a frame's light may gather them early."""
+
+    def __init__(self, memory: Memory, shape: tuple[int, ...], cell_px: int, peak: float) -> None:
+        self.values, self.cell_px, self.peak = memory.zeros((4, *shape)), cell_px, peak
+        self.gathered_from: Array | None = None
+
+    def of(self, light: Array, passes: PerceptualPasses) -> Array:
+        gathered_from, self.gathered_from = self.gathered_from, None
+        if gathered_from is not light:
+            passes.cell_statistics(light, self.cell_px, self.peak, self.values)
+        return self.values

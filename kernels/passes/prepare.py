@@ -12,6 +12,7 @@ import numpy as np
 from duolux.calibration.base.types import Floats
 from duolux.kernels.passes.image import Taps
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 
 CURVE_OCTAVES = 40
 CURVE_STEP_BITS = 5
@@ -85,13 +86,22 @@ class Coding(NamedTuple):
 
 
 class PreparePasses(Protocol):
-    def grade(self, image: Array, grading: Grade, placement: Placement, out: Array) -> None:
+    def grade(
+        self,
+        image: Array,
+        grading: Grade,
+        placement: Placement,
+        out: Array,
+        cells: CellStatistics | None = None,
+    ) -> None:
         """(h, w, 1 or 3) pixels of any values to (H, W, 1 or 3) light. One channel is grey.
 
         NaN and -Inf channels are 0. After the matrix, a pixel without positive luminance is black,
         and one with a negative channel is desaturated at constant luminance until that channel is
         0. The gain and the limit scale all channels alike, except that after gains by luminance a
         pixel is desaturated to meet the limit. A grey `out` takes the first channel.
+
+        A back end may gather the `cells` of `out` on the way, if that is faster, and say so there.
         """
 
     def decode(
@@ -101,6 +111,7 @@ class PreparePasses(Protocol):
         grading: Grade,
         placement: Placement,
         out: Array,
+        cells: CellStatistics | None = None,
     ) -> None:
         """`grade`, of the light that uint8 or uint16 planes of Y′, Cb and Cr encode.
 

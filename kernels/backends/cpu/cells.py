@@ -8,9 +8,11 @@ from duolux.kernels.backends.cpu.lanes import (
     LANES,
     Lanes,
     highest,
+    lane,
     load,
     load_some,
     lowest,
+    pick,
     splat,
     store,
 )
@@ -21,13 +23,16 @@ from duolux.kernels.backends.cpu.simd import (
     f32,
     larger,
     prefetch,
-    smaller,
     wide_vectors,
 )
 from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.passes.memory import Array
 
-_ROWS_PER_SWEEP = 4
+Sums = tuple[Lanes, ...]
+"""The sum, minimum, maximum and sum of squares."""
+
+_ROWS_PER_SWEEP = 8
+_RAMP = np.arange(LANES, dtype=np.float32)
 
 
 def cell_roots(
@@ -86,12 +91,14 @@ def _cell_roots(
 
 
 def cell_statistics(light: Array, cell_px: int, peak: float, out: Array) -> None:
-    in_bands(_cell_statistics, out.shape[2], rows_of(light), cell_px, f32(peak), out, min_rows=2)
+    in_bands(
+        gather_cell_rows, out.shape[2], rows_of(light), cell_px, f32(peak), True, out, min_rows=2
+    )
 
 
 @leaf
-def _down_columns(band: Array, peak: float, columns: Array) -> None:
-    """The sum, minimum, maximum and sum of squares of each column, a few rows to a sweep.
+def _down_columns(band: Array, peak: float, is_cold: bool, columns: Array) -> None:
+    """The `Sums` of each column, a few rows to a sweep.
 
     Memory is fastest in one stream, so a sweep prefetches the next one's rows in their order.
     """
@@ -100,15 +107,12 @@ def _down_columns(band: Array, peak: float, columns: Array) -> None:
     for top in range(0, height, _ROWS_PER_SWEEP):
         rows = min(height - top, _ROWS_PER_SWEEP)
         for x in range(0, width, LANES):
-            total = most = squares = splat(f32(0))
-            least = splat(peak)
-            if top:
-                total, least = load(columns, x), load(columns, stride + x)
-                most, squares = load(columns, 2 * stride + x), load(columns, 3 * stride + x)
-            sums, at = (total, least, most, squares), top * width + x
-            if rows == _ROWS_PER_SWEEP and x + LANES <= width:
-                for y in range(_ROWS_PER_SWEEP):
-                    prefetch(band, (top + rows) * width + rows * x + y * LANES)
+            sums = _column(columns, x) if top else (splat(0.0), splat(peak), splat(0.0), splat(0.0))
+            at = top * width + x
+            if x + LANES <= width:
+                for y in range(rows):
+                    if is_cold:
+                        prefetch(band, (top + rows) * width + rows * x + y * LANES)
                     sums = _with_row(sums, load(band, at + y * width), peak)
             else:
                 for y in range(rows):
@@ -118,55 +122,55 @@ def _down_columns(band: Array, peak: float, columns: Array) -> None:
 
 
 @inline
-def _with_row(sums: tuple[Lanes, ...], light: Lanes, peak: Scalar) -> tuple[Lanes, ...]:
+def _with_row(sums: Sums, light: Lanes, peak: Scalar) -> Sums:
     """NaN counts as 0, since `highest` gives its second argument."""
     light = lowest(highest(light, f32(0)), peak)
-    return sums[0] + light, lowest(sums[1], light), highest(sums[2], light), sums[3] + light * light
+    return _joined(sums, (light, light, light, light * light))
 
 
 @leaf
-def _across_cells(
-    columns: Array, cell_px: int, width: int, rows: int, fours: Array, out: Array
-) -> None:
+def _across_cells(columns: Array, cell_px: int, width: int, rows: int, i: int, out: Array) -> None:
     """Reduce each cell's columns, four pixels at a time, then those four and the remainder."""
     wide_vectors()
-    channels, stride = out.shape[1], columns.shape[1]
-    for j in range(out.shape[2]):
+    channels = out.shape[1]
+    for j in range(out.shape[3]):
         left, pixels = j * cell_px * channels, min(cell_px, width - j * cell_px)
         rest = left + pixels // 4 * 4 * channels
-        total = most = squares = splat(f32(0))
-        least = splat(f32(np.inf))
+        cell: Sums = splat(0.0), splat(np.inf), splat(0.0), splat(0.0)
         for x in range(left, rest, 4 * channels):
-            total, least = total + load(columns, x), lowest(least, load(columns, stride + x))
-            most = highest(most, load(columns, 2 * stride + x))
-            squares = squares + load(columns, 3 * stride + x)
-        for k, folded in enumerate((total, least, most, squares)):
-            store(fours, k * LANES, folded)
+            cell = _joined(cell, _column(columns, x))
+        for apart in (2, 1):
+            at = load(_RAMP, 0) + f32(apart * channels)
+            others = pick(cell[0], at), pick(cell[1], at), pick(cell[2], at), pick(cell[3], at)
+            cell = _joined(cell, others)
+        for x in range(rest, left + pixels * channels, channels):
+            cell = _joined(cell, _column(columns, x))
         share = f32(1) / f32(pixels * rows)
-        for c in range(channels):
-            cell = f32(0), f32(np.inf), f32(0), f32(0)
-            for k in range(4):
-                cell = _joined(cell, fours, k * channels + c)
-            for x in range(rest + c, left + pixels * channels, channels):
-                cell = _joined(cell, columns, x)
-            out[0, c, j], out[1, c, j] = cell[0] * share, cell[1]
-            out[2, c, j], out[3, c, j] = cell[2], cell[3] * share
+        for k, values in enumerate((share * cell[0], cell[1], cell[2], share * cell[3])):
+            for c in range(3):
+                if c < channels:
+                    out[k, c, np.uint64(i), j] = lane(values, c)
 
 
 @inline
-def _joined(cell: tuple[Scalar, ...], columns: Array, x: int) -> tuple[Scalar, ...]:
-    at = np.uint64(x)
-    extremes = smaller(cell[1], columns[1, at]), larger(cell[2], columns[2, at])
-    return cell[0] + columns[0, at], extremes[0], extremes[1], cell[3] + columns[3, at]
+def _column(columns: Array, x: int) -> Sums:
+    stride = columns.shape[1]
+    total, least = load(columns, x), load(columns, stride + x)
+    return total, least, load(columns, 2 * stride + x), load(columns, 3 * stride + x)
+
+
+@inline
+def _joined(a: Sums, b: Sums) -> Sums:
+    return a[0] + b[0], lowest(a[1], b[1]), highest(a[2], b[2]), a[3] + b[3]
 
 
 @kernel
-def _cell_statistics(
-    first: int, last: int, light: Array, cell_px: int, peak: float, out: Array
+def gather_cell_rows(
+    first: int, last: int, light: Array, cell_px: int, peak: float, is_cold: bool, out: Array
 ) -> None:
     width, stride = light.shape[1] // out.shape[1], (light.shape[1] // LANES + 2) * LANES
-    columns, fours = aligned(4 * stride).reshape(4, stride), aligned(4 * LANES).reshape(4, LANES)
+    columns = aligned(4 * stride).reshape(4, stride)
     for i in range(first, last):
         band = light[i * cell_px : (i + 1) * cell_px]
-        _down_columns(band, peak, columns)
-        _across_cells(columns, cell_px, width, len(band), fours, out[:, :, i])
+        _down_columns(band, peak, is_cold, columns)
+        _across_cells(columns, cell_px, width, len(band), i, out)

@@ -46,7 +46,7 @@ def specialised(template: F, **kernels: Any) -> F:
     """A kernel from a function that calls others by global names, with these in their place."""
     callee = next(iter(kernels.values())).py_func
     function = FunctionType(template.__code__, template.__globals__ | kernels)
-    function.__qualname__ = f"{template.__name__}.{callee.__module__}.{callee.__name__}"
+    function.__qualname__ = f"{template.__name__}.{callee.__module__}.{callee.__qualname__}"
     compiled = numba.njit(**_OPTIONS)(function)
     enable_cache(
         compiled, _cache_folder(*(Path(f.__code__.co_filename) for f in (template, callee)))

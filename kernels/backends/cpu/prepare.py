@@ -4,10 +4,13 @@ A ring buffer holds the rows of one vertical filter.
 """
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from duolux.kernels.backends.cpu.blocks import BLOCK_SCRATCH, decode_blocks, unpack_blocks
+from duolux.kernels.backends.cpu.cells import gather_cell_rows
 from duolux.kernels.backends.cpu.grading import (
     SCRATCH,
     SPAN,
@@ -17,7 +20,7 @@ from duolux.kernels.backends.cpu.grading import (
     store_span,
     unsigned,
 )
-from duolux.kernels.backends.cpu.jit import kernel, leaf
+from duolux.kernels.backends.cpu.jit import kernel, leaf, specialised
 from duolux.kernels.backends.cpu.lanes import (
     LANES,
     load,
@@ -39,28 +42,46 @@ from duolux.kernels.backends.cpu.video import (
     video_of,
 )
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 from duolux.kernels.passes.prepare import (
     Coding,
     Grade,
     Placement,
 )
 
+_GATHERED_ROWS = 20
+"""Fewer would repeat too many of a vertical filter's rows."""
+_NO_CELLS = np.empty((0, 0, 0, 0), np.float32)
+_DRAW: Any = None
+"""Each copy of `_draw_cell_rows` has its own."""
 
-def grade(image: Array, grading: Grade, placement: Placement, out: Array) -> None:
+
+def grade(
+    image: Array,
+    grading: Grade,
+    placement: Placement,
+    out: Array,
+    cells: CellStatistics | None = None,
+) -> None:
     source = image.reshape(len(image), -1), None, image.shape[1]
-    _launch(_grade_then_filter, source, grading, placement, out)
+    _launch(_grade_then_filter, source, grading, placement, out, cells)
 
 
 def decode(
-    planes: tuple[Array, ...], coding: Coding, grading: Grade, placement: Placement, out: Array
+    planes: tuple[Array, ...],
+    coding: Coding,
+    grading: Grade,
+    placement: Placement,
+    out: Array,
+    cells: CellStatistics | None = None,
 ) -> None:
     source = video_of(planes, coding), coding.width
     if placement.in_blocks:
-        _launch(_halve, source, grading, placement, out)
+        _launch(_halve, source, grading, placement, out, cells)
     elif placement.shrinks:
-        _launch(_filter_then_grade, source, grading, placement, out)
+        _launch(_filter_then_grade, source, grading, placement, out, cells)
     else:
-        _launch(_grade_then_filter, (None, *source), grading, placement, out)
+        _launch(_grade_then_filter, (None, *source), grading, placement, out, cells)
 
 
 def _launch(
@@ -69,12 +90,53 @@ def _launch(
     grading: Grade,
     placement: Placement,
     out: Array,
+    cells: CellStatistics | None,
 ) -> None:
     top, left, rows, columns, _ = placement
     (height, _, channels), width = out.shape, len(columns.start)
     out[:top] = out[top + len(rows.start) :] = out[:, :left] = out[:, left + width :] = 0
-    box = out.reshape(height, -1)[top:], left * channels, (left + width) * channels
-    in_bands(rows_kernel, len(rows.start), *source, *grading_tables(grading), *rows, *columns, *box)
+    light = out.reshape(height, -1)
+    box = light[top:], left * channels, (left + width) * channels
+    arguments = *source, *grading_tables(grading), *rows, *columns, *box
+    cell_px, peak, statistics = 1, 0.0, _NO_CELLS
+    if cells is not None:
+        cell_px, peak, statistics, cells.gathered_from = (
+            cells.cell_px,
+            cells.peak,
+            cells.values,
+            None,
+        )
+    grid = light, top, top + len(rows.start), cell_px, f32(peak), statistics
+    step = -(-_GATHERED_ROWS // cell_px)
+    in_bands(_gathering(rows_kernel), -(-height // cell_px), step, *grid, arguments, min_rows=step)
+    if cells is not None:
+        cells.gathered_from = out
+
+
+@cache
+def _gathering(rows_kernel: Callable[..., None]) -> Callable[..., None]:
+    return specialised(_draw_cell_rows, _DRAW=rows_kernel)
+
+
+def _draw_cell_rows(
+    first: int,
+    last: int,
+    step: int,
+    light: Array,
+    top: int,
+    bottom: int,
+    cell_px: int,
+    peak: float,
+    statistics: Array,
+    arguments: tuple[object, ...],
+) -> None:
+    """Draw `step` rows of cells at a time, and gather their statistics from the cache."""
+    step = step if len(statistics) else last - first
+    for i in range(first, last, step):
+        end = min(i + step, last)
+        _DRAW(max(i * cell_px, top) - top, min(end * cell_px, bottom) - top, *arguments)
+        if len(statistics):
+            gather_cell_rows(i, end, light, cell_px, peak, False, statistics)
 
 
 @kernel

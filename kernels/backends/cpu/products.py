@@ -92,7 +92,8 @@ def _product(top: int, bottom: int, a: Array, b: Array, bands: Array, c: Array) 
 
 @inline
 def _whole_product(a: Array, b: Array, bands: Array, c: Array) -> None:
-    _product(np.intp(0), bands.shape[1], a, b, bands, c)
+    top: Any = np.intp(0)  # A literal has a type of its own, and would compile `_product` again.
+    _product(top, bands.shape[1], a, b, bands, c)
 
 
 class MapDirection(NamedTuple):

@@ -5,6 +5,7 @@ from duolux.kernels.backends.gpu.device import Kernel, Scalar
 from duolux.kernels.backends.gpu.image import size_of, tap_count
 from duolux.kernels.backends.gpu.memory import Launches
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 from duolux.kernels.passes.prepare import Coding, Grade, Placement
 
 GRADE = Kernel("grade", SQUARE)
@@ -12,7 +13,14 @@ DECODE = Kernel("decode", SQUARE)
 
 
 class PrepareLaunches(Launches):
-    def grade(self, image: Array, grading: Grade, placement: Placement, out: Array) -> None:
+    def grade(
+        self,
+        image: Array,
+        grading: Grade,
+        placement: Placement,
+        out: Array,
+        cells: CellStatistics | None = None,
+    ) -> None:
         self._place(GRADE, grading, placement, out, (image,), *image.shape[1:])
 
     def decode(
@@ -22,6 +30,7 @@ class PrepareLaunches(Launches):
         grading: Grade,
         placement: Placement,
         out: Array,
+        cells: CellStatistics | None = None,
     ) -> None:
         luma, blue, red = planes[0], planes[1], planes[-1]
         self._place(

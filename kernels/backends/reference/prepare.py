@@ -6,6 +6,7 @@ from duolux.kernels.backends.reference.image import resample
 from duolux.kernels.passes import taps
 from duolux.kernels.passes.image import BRIGHTEST, DARKEST
 from duolux.kernels.passes.memory import Array
+from duolux.kernels.passes.perceptual import CellStatistics
 from duolux.kernels.passes.prepare import CURVE_LEVELS, Coding, Grade, Placement
 
 
@@ -50,7 +51,13 @@ def _cleared_box(placement: Placement, out: Array) -> Array:
     return out[top : top + len(rows.start), left : left + len(columns.start)]
 
 
-def grade(image: Array, grading: Grade, placement: Placement, out: Array) -> None:
+def grade(
+    image: Array,
+    grading: Grade,
+    placement: Placement,
+    out: Array,
+    cells: CellStatistics | None = None,
+) -> None:
     light = graded(image, grading)[..., : out.shape[2]]
     resample(light, placement.rows, placement.columns, _cleared_box(placement, out))
 
@@ -88,6 +95,7 @@ def decode(
     grading: Grade,
     placement: Placement,
     out: Array,
+    cells: CellStatistics | None = None,
 ) -> None:
     luma, *chroma = planes
     if len(chroma) == 1:
