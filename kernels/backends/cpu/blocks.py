@@ -4,7 +4,7 @@ from duolux.kernels.backends.cpu.grading import SPAN
 from duolux.kernels.backends.cpu.jit import inline, leaf
 from duolux.kernels.backends.cpu.lanes import LANES, load, splat, store
 from duolux.kernels.backends.cpu.rational import in_registers, root_of_light
-from duolux.kernels.backends.cpu.simd import f32, i32, larger, wide_vectors
+from duolux.kernels.backends.cpu.simd import f32, i32, keep_in_memory, larger, wide_vectors
 from duolux.kernels.backends.cpu.video import (
     BOOST,
     LUMA,
@@ -13,6 +13,7 @@ from duolux.kernels.backends.cpu.video import (
     Video,
     chroma_row,
     decode_span,
+    in_range,
     matrix_row,
 )
 from duolux.kernels.passes.memory import Array
@@ -43,7 +44,7 @@ def unpack_blocks(video: Video, y: int, count: int, codes: Array) -> None:
 def decode_blocks(video: Video, codes: Array, first: int, s: Array, pixels: Array) -> None:
     """The mean light of a span of blocks, at the start of `s`."""
     if len(video.fit) and video.params[BOOST] == 0:
-        _in_registers(video, codes, first, s)
+        _by_fit(video, codes, first, s, pixels)
         return
     for luma in range(4):
         decode_span(video, codes, first, luma, s, pixels, 3 * SPAN * luma, SPAN)
@@ -53,15 +54,21 @@ def decode_blocks(video: Video, codes: Array, first: int, s: Array, pixels: Arra
 
 
 @inline
-def _in_registers(video: Video, codes: Array, first: int, s: Array) -> None:
+def _by_fit(video: Video, codes: Array, first: int, s: Array, signals: Array) -> None:
     """The four pixels share their chroma's part of the signal, and are summed as they come."""
-    pitch, fit = codes.shape[1], in_registers(video.fit)
+    pitch = codes.shape[1]
     for c in range(3):
         by_y, by_u, by_v, offset = matrix_row(video, c)
         for x in range(0, SPAN, LANES):
-            at, total = first + x, splat(0.0)
-            shared = offset + by_u * load(codes, at) + by_v * load(codes, pitch + at)
-            for row in range(LUMA, LUMA + 4):
-                root = root_of_light(fit, shared + by_y * load(codes, row * pitch + at))
-                total = total + root * root
-            store(s, c * SPAN + x, 0.25 * total)
+            shared = offset + by_u * load(codes, first + x) + by_v * load(codes, pitch + first + x)
+            for k in range(4):
+                signal = shared + by_y * load(codes, (LUMA + k) * pitch + first + x)
+                store(signals, 4 * (c * SPAN + x) + k * LANES, in_range(signal))
+    keep_in_memory()
+    fit = in_registers(video.fit)
+    for x in range(0, 3 * SPAN, LANES):
+        total = splat(0.0)
+        for k in range(4):
+            root = root_of_light(fit, load(signals, 4 * x + k * LANES))
+            total = total + root * root
+        store(s, x, 0.25 * total)

@@ -22,7 +22,7 @@ from duolux.kernels.passes.memory import Array
 ROWS = 6
 _VECTORS = 3 if WIDE else 1
 """The largest block of sums. It fits the registers, with room for its operands."""
-_MIN_BLOCKS_PER_BAND = 4
+_CELLS_PER_BAND = 8000
 
 
 def _block_of(vectors: int) -> Any:
@@ -141,11 +141,12 @@ def spread(values: Array, plan: SeparablePlan, out: Array) -> None:
     """`forward`, on every core."""
     right, right_bands, left, left_bands, intermediate = plan.forward
     _scatter(values.reshape(-1), plan.gain, plan.packed_site, plan.grid.reshape(-1))
+    least = _CELLS_PER_BAND // (ROWS * plan.plane.shape[2]) + 1
     for a, b, bands, c in (
         (plan.grid, right, right_bands, intermediate),
         (left, intermediate, left_bands, plan.plane),
     ):
-        in_bands(_product, bands.shape[1], a, b, bands, c, min_rows=_MIN_BLOCKS_PER_BAND)
+        in_bands(_product, bands.shape[1], a, b, bands, c, min_rows=least)
     rows = out.reshape(-1, out.shape[-1])
     copy_corner(plan.plane[0], rows, *rows.shape)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from duolux.calibration.base.types import Floats
 from duolux.kernels.backends.cpu.jit import inline
-from duolux.kernels.backends.cpu.lanes import LANES, Lanes, highest, load, lowest, of_octave
+from duolux.kernels.backends.cpu.lanes import LANES, Lanes, load, of_octave
 from duolux.kernels.passes.memory import Array
 
 Fit = tuple[Lanes, ...]
@@ -75,9 +75,8 @@ def in_registers(fit: Array) -> Fit:
 
 
 @inline
-def root_of_light(fit: Fit, signal: Lanes) -> Lanes:
-    """The square root of any signal's light."""
-    s = lowest(highest(signal, 0.0), 1.0)
+def root_of_light(fit: Fit, s: Lanes) -> Lanes:
+    """The square root of the light of a signal from 0 to 1."""
     at = _GAIN * s + _OFFSET
     above = (of_octave(fit[0], at) * s + of_octave(fit[1], at)) * s + of_octave(fit[2], at)
     return s * above / ((s + of_octave(fit[3], at)) * s + of_octave(fit[4], at))

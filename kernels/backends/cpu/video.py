@@ -138,28 +138,21 @@ def decode_span(
     The span starts at column `first` of `codes`, and its Y′ is in row `LUMA + luma`.
     """
     params, pitch = video.params, codes.shape[1]
-    places, signals = (first + (LUMA + luma) * pitch, first, first + pitch), s[KNOTS:]
-    rows = matrix_row(video, 0), matrix_row(video, 1), matrix_row(video, 2)
-    if len(video.fit):
-        fit = in_registers(video.fit)
+    luma_at, knots = first + (LUMA + luma) * pitch, s[KNOTS:]
+    for c in range(3):
+        by_y, by_u, by_v, offset = matrix_row(video, c)
         for x in range(0, SPAN, LANES):
-            red = root_of_light(fit, _signal(rows[0], codes, places, x))
-            green = root_of_light(fit, _signal(rows[1], codes, places, x))
-            blue = root_of_light(fit, _signal(rows[2], codes, places, x))
-            store(out, at + x, red * red)
-            store(out, at + stride + x, green * green)
-            store(out, at + 2 * stride + x, blue * blue)
-    else:
-        for c in range(3):
+            chroma = offset + by_u * load(codes, first + x) + by_v * load(codes, pitch + first + x)
+            store(out, at + c * stride + x, in_range(chroma + by_y * load(codes, luma_at + x)))
+    keep_in_memory()  # Short loops overlap better than one long one does.
+    for c in range(3):
+        if len(video.fit):
+            fit = in_registers(video.fit)
             for x in range(0, SPAN, LANES):
-                signal = lowest(highest(_signal(rows[c], codes, places, x), f32(0)), f32(1))
-                knots = signal * f32(len(video.transfer) - 1)
-                store(signals, x, as_knots(knots))
-                store(signals, SPAN + x, knots - floor(knots))
-            keep_in_memory()
-            for x in range(0, SPAN, LANES):
-                light, step = pairs_at(video.transfer, signals, x)
-                store(out, at + c * stride + x, light + step * load(signals, SPAN + x))
+                root = root_of_light(fit, load(out, at + c * stride + x))
+                store(out, at + c * stride + x, root * root)
+        else:
+            _look_up(video.transfer, knots, out, at + c * stride)
     if params[BOOST] != 0:
         _system_gamma(params, out[at:], out[at + stride :], out[at + 2 * stride :])
 
@@ -182,10 +175,21 @@ def prefetch_rows(video: Video, y: int, rows: int, first: int, count: int) -> No
 
 
 @inline
-def _signal(row: tuple[Scalar, ...], codes: Array, places: tuple[int, ...], x: int) -> Lanes:
-    """One of R′G′B′."""
-    y, u, v = load(codes, places[0] + x), load(codes, places[1] + x), load(codes, places[2] + x)
-    return row[3] + row[0] * y + row[1] * u + row[2] * v
+def in_range(signal: Lanes) -> Lanes:
+    return lowest(highest(signal, 0.0), 1.0)
+
+
+@inline
+def _look_up(transfer: Array, knots: Array, signals: Array, at: int) -> None:
+    """Replace a span of signals with their light."""
+    for x in range(0, SPAN, LANES):
+        place = load(signals, at + x) * f32(len(transfer) - 1)
+        store(knots, x, as_knots(place))
+        store(knots, SPAN + x, place - floor(place))
+    keep_in_memory()
+    for x in range(0, SPAN, LANES):
+        light, step = pairs_at(transfer, knots, x)
+        store(signals, at + x, light + step * load(knots, SPAN + x))
 
 
 @leaf
