@@ -96,4 +96,4 @@ def extended(name: str) -> Callable[[Floats], Floats]:
 
 
 def _unit(values: ArrayLike) -> Floats:
-    return np.clip(np.asarray(values, np.float64), 0.0, 1.0)
+    return np.minimum(np.maximum(values, 0.0, dtype=np.float64), 1.0)

@@ -24,6 +24,7 @@ from duolux.kernels.backends.cpu.lanes import (
     splat,
     store,
     store_codes,
+    stream_codes,
 )
 from duolux.kernels.backends.cpu.power_law import MIN_INPUT, apply_power_law, power_law
 from duolux.kernels.backends.cpu.simd import (
@@ -49,6 +50,8 @@ _SCALES = 3 * NOISE_SIDE
 """Where a tile's scales start in the scratch array, after its samples."""
 _PREFETCH_DISTANCE = 2048
 """In samples."""
+_CACHED_BYTES = 16 << 20
+"""Larger codes would not stay in the cache, so they are written without reading them first."""
 
 
 class EncodeCurve(NamedTuple):
@@ -67,7 +70,8 @@ def front_panel(light: Array, backlight: Backlight, encoder: Encoder, out: Array
     law = power_law(1 / encoder.gamma, full_scale)
     curve = f32(leak_gain), f32(encoder.leak * leak_gain), f32(encoder.top), *law
     gain = None if encoder.gain == (1, 1, 1) else np.tile(f32(encoder.gain), LANES)
-    panel = curve, gain, encoder.noise, encoder.correction
+    streams = out.nbytes > _CACHED_BYTES and not (out.ctypes.data | out.strides[0]) % (2 * LANES)
+    panel = curve, gain, encoder.noise, encoder.correction, streams
     in_bands(_front_panel, len(out), light, backlight.plane, *backlight.rows, *panel, out)
 
 
@@ -83,12 +87,13 @@ def _front_panel(
     gain: Array,
     noise: Array,
     correction: Array,
+    streams: bool,
     out: Array,
 ) -> None:
     scratch, thresholds = aligned(4 * NOISE_SIDE), aligned(3 * NOISE_SIDE)
     for y in range(first, last):
         _spread_noise(noise[y % NOISE_SIDE], light.shape[2] == 1, thresholds)
-        panel = EncodeCurve(*curve), gain, thresholds, correction
+        panel = EncodeCurve(*curve), gain, thresholds, correction, streams
         _row(light[y], plane[start[y] :], weights[y], scratch, *panel, out[y])
 
 
@@ -130,10 +135,14 @@ def _row(
     gain: Array,
     thresholds: Array,
     correction: Array,
+    streams: bool,
     out: Array,
 ) -> None:
     wide_vectors()
-    whole, panel = len(light) - len(light) % NOISE_SIDE, (curve, gain, thresholds, correction)
+    whole, panel = (
+        len(light) - len(light) % NOISE_SIDE,
+        (curve, gain, thresholds, correction, streams),
+    )
     for x in range(0, whole, NOISE_SIDE):
         _tile(light, plane, weights, passed, *panel, out, x, NOISE_SIDE)
     rest = len(light) - whole
@@ -151,6 +160,7 @@ def _tile(
     gain: Array,
     thresholds: Array,
     correction: Array,
+    streams: bool,
     out: Array,
     first: int,
     count: int,
@@ -166,8 +176,9 @@ def _tile(
             a, b, c = repeat3(apply_power_law(lowest(grey, f32(1)), *law))
         else:
             a, b, c = _transmittances(light, first + x, count - x, scale, gain, curve)
-        prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE)
-        prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE + 2 * LANES)
+        if not streams:
+            prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE)
+            prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE + 2 * LANES)
         store(passed, 3 * x, a)
         store(passed, 3 * x + LANES, b)
         store(passed, 3 * x + 2 * LANES, c)
@@ -177,7 +188,10 @@ def _tile(
     for at in range(0, 3 * count, LANES):
         signal = _corrected(load(passed, at), correction, at // LANES % 3)
         code = lowest(signal + load(thresholds, at), curve.top)
-        store_codes(out, 3 * first + at, code, 3 * count - at)
+        if streams:
+            stream_codes(out, 3 * first + at, code, 3 * count - at)
+        else:
+            store_codes(out, 3 * first + at, code, 3 * count - at)
 
 
 @inline

@@ -303,7 +303,7 @@ It is table[k] if `WIDE`, and else table[k % 8] × table[8 + k // 8].
 """
 
 
-def _store_codes(context: Any, array: Any, at: Any, value: Any, count: Any) -> Any:
+def _store_codes(array: Any, at: Any, value: Any, count: Any, *, streaming: bool) -> Any:
     bits = array.dtype.bitwidth
     kind = ir.VectorType(ir.IntType(bits), LANES)
 
@@ -317,7 +317,9 @@ def _store_codes(context: Any, array: Any, at: Any, value: Any, count: Any) -> A
         is_full = builder.icmp_signed(">=", count, count.type(LANES))
         with builder.if_else(is_full, likely=True) as (all_of_them, some):
             with all_of_them:
-                builder.store(codes, address, align=1)
+                stored = builder.store(codes, address, align=LANES * bits // 8 if streaming else 1)
+                if streaming:
+                    stored.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
             with some:
                 args = codes, address, _INT(1), _first(builder, count)
                 _call(builder, f"llvm.masked.store.v16i{bits}.p0", ir.VoidType(), *args)
@@ -325,8 +327,10 @@ def _store_codes(context: Any, array: Any, at: Any, value: Any, count: Any) -> A
     return _lowered(types.none, emit, array, at, value, count)
 
 
-store_codes = intrinsic(_store_codes)
+store_codes = intrinsic(lambda _, a, at, value, n: _store_codes(a, at, value, n, streaming=False))
 """Store the whole parts of the first `count`, in an array of unsigned integers."""
+stream_codes = intrinsic(lambda _, a, at, value, n: _store_codes(a, at, value, n, streaming=True))
+"""The same, past the cache. The address must be a multiple of the size of `LANES` codes."""
 
 
 def _pairs_at(builder: Any, table: Any, knots: Any, at: Any) -> Any:

@@ -156,10 +156,10 @@ def _diffuse(
     held: Array,
     errors: Array,
 ) -> int:
-    total = 0
+    total, top = 0, f32(len(table) - 1)
     for led in order:
         wanted = levels[led] * scale + _row(index, weights, led, errors)
-        exact = _exact_code(table, wanted)
+        exact = clamp(wanted * top, f32(0), top) if is_linear else _exact_code(table, wanted)
         if abs(exact - held[led]) >= 0.5 + hysteresis:
             held[led] = int(exact + 0.5)
         if held[led] < first_lit or not (is_linear or levels[led] > 0):

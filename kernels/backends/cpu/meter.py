@@ -3,7 +3,17 @@
 import numpy as np
 
 from duolux.kernels.backends.cpu.jit import inline, kernel
-from duolux.kernels.backends.cpu.simd import Scalar, clamp, f32, larger, log2, power, smaller, u32
+from duolux.kernels.backends.cpu.simd import (
+    Scalar,
+    clamp,
+    f32,
+    larger,
+    log2,
+    power,
+    prefetch,
+    smaller,
+    u32,
+)
 from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.passes.image import DARKEST
 from duolux.kernels.passes.memory import Array
@@ -50,7 +60,13 @@ def _decode(
     boost: float,
     out: Array,
 ) -> None:
-    for i in range(first, last):  # A short loop of its own, so that the cache misses overlap.
+    for i in range(first, last):  # A loop of its own, so that the cache misses overlap.
+        y, x = u32(rows[i]), u32(columns[i])
+        chroma = y // u32(down) * blue.shape[1] + x // u32(across) * u32(step)
+        prefetch(luma, y * luma.shape[1] + x)
+        prefetch(blue, chroma)
+        prefetch(red, chroma)
+    for i in range(first, last):
         y, x = u32(rows[i]), u32(columns[i])
         row, column = y // u32(down), x // u32(across) * u32(step)
         out[i, 0], out[i, 1] = luma[y, x], blue[row, column]

@@ -20,18 +20,14 @@ def cell_novelty(
     out: Array,
     continuity: Array,
 ) -> None:
-    novelty, motion = _cell_novelty(statistics, target_light, shown_light, history, out)
-    continuity[0] = math.exp(-((novelty / model.SCENE_CUT_STOPS) ** 2))
-    trust = (1 + (motion / model.MOTION_STOPS) ** 2) ** -3
-    out[:: max(len(out) - 1, 1)] *= trust
-    out[1:-1, :: max(out.shape[1] - 1, 1)] *= trust
+    continuity[0] = _cell_novelty(statistics, target_light, shown_light, history, out)
 
 
 @kernel
 def _cell_novelty(
     statistics: Array, target_light: Array, shown_light: Array, history: Array, out: Array
-) -> tuple[float, float]:
-    """Returns the mean novelty, and the mean change that motion explains."""
+) -> float:
+    """Returns the continuity."""
     wide_vectors()
     now, before = history[0], history[1]
     height, width = out.shape
@@ -53,7 +49,11 @@ def _cell_novelty(
     newest, kept = now.reshape(-1), before.reshape(-1)
     for i in range(len(kept)):
         kept[i] = newest[i]
-    return novelty / out.size, motion / out.size
+    trust = f32((1 + (motion / out.size / model.MOTION_STOPS) ** 2) ** -3)
+    for y in range(height):
+        for x in range(0, width, max(width - 1, 1) if 0 < y < height - 1 else 1):
+            out[y, x] *= trust
+    return math.exp(-((novelty / out.size / model.SCENE_CUT_STOPS) ** 2))
 
 
 @inline
