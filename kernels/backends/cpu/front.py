@@ -71,7 +71,7 @@ def front_panel(light: Array, backlight: Backlight, encoder: Encoder, out: Array
     curve = f32(leak_gain), f32(encoder.leak * leak_gain), f32(encoder.top), *law
     gain = None if encoder.gain == (1, 1, 1) else np.tile(f32(encoder.gain), LANES)
     streams = out.nbytes > _CACHED_BYTES and not (out.ctypes.data | out.strides[0]) % (2 * LANES)
-    panel = curve, gain, encoder.noise, encoder.correction, streams
+    panel = curve, gain, encoder.noise, encoder.correction, streams or None  # None compiles out.
     in_bands(_front_panel, len(out), light, backlight.plane, *backlight.rows, *panel, out)
 
 
@@ -87,7 +87,7 @@ def _front_panel(
     gain: Array,
     noise: Array,
     correction: Array,
-    streams: bool,
+    streams: bool | None,
     out: Array,
 ) -> None:
     scratch, thresholds = aligned(4 * NOISE_SIDE), aligned(3 * NOISE_SIDE)
@@ -135,7 +135,7 @@ def _row(
     gain: Array,
     thresholds: Array,
     correction: Array,
-    streams: bool,
+    streams: bool | None,
     out: Array,
 ) -> None:
     wide_vectors()
@@ -160,7 +160,7 @@ def _tile(
     gain: Array,
     thresholds: Array,
     correction: Array,
-    streams: bool,
+    streams: bool | None,
     out: Array,
     first: int,
     count: int,
@@ -176,7 +176,7 @@ def _tile(
             a, b, c = repeat3(apply_power_law(lowest(grey, f32(1)), *law))
         else:
             a, b, c = _transmittances(light, first + x, count - x, scale, gain, curve)
-        if not streams:
+        if streams is None:
             prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE)
             prefetch(out, 3 * (first + x) + _PREFETCH_DISTANCE + 2 * LANES)
         store(passed, 3 * x, a)
@@ -188,7 +188,7 @@ def _tile(
     for at in range(0, 3 * count, LANES):
         signal = _corrected(load(passed, at), correction, at // LANES % 3)
         code = lowest(signal + load(thresholds, at), curve.top)
-        if streams:
+        if streams is not None:
             stream_codes(out, 3 * first + at, code, 3 * count - at)
         else:
             store_codes(out, 3 * first + at, code, 3 * count - at)
