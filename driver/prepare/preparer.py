@@ -45,7 +45,7 @@ from duolux.kernels.selection import cause_of, open_backend
 log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-4
-"""Of a decoded peak. Video that was graded for the display's own peak needs no roll-off."""
+"""A decoded peak may be too high by this share, and still need no roll-off."""
 
 
 class PanelTarget(NamedTuple):

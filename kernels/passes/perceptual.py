@@ -182,9 +182,17 @@ class CellStatistics:
     def __init__(self, memory: Memory, shape: tuple[int, ...], cell_px: int, peak: float) -> None:
         self.values, self.cell_px, self.peak = memory.zeros((4, *shape)), cell_px, peak
         self.gathered_from: Array | None = None
+        self._has_run = False
+
+    def fits(self, light: Array) -> bool:
+        height, width, channels = light.shape
+        grid = -(-height // self.cell_px), -(-width // self.cell_px)
+        return bool(self.values.shape[1:] == (channels, *grid))
 
     def of(self, light: Array, passes: PerceptualPasses) -> Array:
+        """The first call always runs the pass, so that it is loaded before a repeat needs it."""
         gathered_from, self.gathered_from = self.gathered_from, None
-        if gathered_from is not light:
+        if gathered_from is not light or not self._has_run:
             passes.cell_statistics(light, self.cell_px, self.peak, self.values)
+            self._has_run = True
         return self.values

@@ -55,7 +55,7 @@ _CACHED_BYTES = 16 << 20
 
 
 class EncodeCurve(NamedTuple):
-    """From a transmittance t to a code: the power law of t × stretch - sink, at most `top`."""
+    """From a transmittance t to a code: the power law of t × gain - offset, at most `top`."""
 
     leak_gain: Scalar
     leak_offset: Scalar
@@ -139,10 +139,8 @@ def _row(
     out: Array,
 ) -> None:
     wide_vectors()
-    whole, panel = (
-        len(light) - len(light) % NOISE_SIDE,
-        (curve, gain, thresholds, correction, streams),
-    )
+    whole = len(light) - len(light) % NOISE_SIDE
+    panel = curve, gain, thresholds, correction, streams
     for x in range(0, whole, NOISE_SIDE):
         _tile(light, plane, weights, passed, *panel, out, x, NOISE_SIDE)
     rest = len(light) - whole

@@ -42,11 +42,12 @@ def leaf(function: F) -> F:
     return compiled
 
 
-def specialised(template: F, **kernels: Any) -> F:
-    """A kernel from a function that calls others by global names, with these in their place."""
-    callee = next(iter(kernels.values())).py_func
-    function = FunctionType(template.__code__, template.__globals__ | kernels)
-    function.__qualname__ = f"{template.__name__}.{callee.__module__}.{callee.__qualname__}"
+def specialised(template: F, name: str, kernel: Any) -> F:
+    """A kernel made from `template`, with `kernel` as the global of this `name`."""
+    callee = kernel.py_func
+    function = FunctionType(template.__code__, template.__globals__ | {name: kernel})
+    module = callee.__module__.rpartition(".")[2]
+    function.__qualname__ = f"{template.__name__}.{module}.{callee.__qualname__}"
     compiled = numba.njit(**_OPTIONS)(function)
     enable_cache(
         compiled, _cache_folder(*(Path(f.__code__.co_filename) for f in (template, callee)))

@@ -25,7 +25,8 @@ _SAMPLES_PER_BAND = 512
 
 def decode(planes: tuple[Array, ...], coding: Coding, samples: Samples) -> Array:
     out = np.empty((len(samples.rows), 3), np.float32)
-    source = planes[0], planes[1], planes[-1], 4 - len(planes), *coding.subsampling
+    step = 2 if len(planes) == 2 else 1  # Cb and Cr come in pairs.
+    source = planes[0], planes[1], planes[-1], step, *coding.subsampling
     curve = coding.matrix, coding.transfer, coding.weights, coding.system_gamma - 1.0
     in_bands(_decode, len(out), *samples[:2], *source, *curve, out, min_rows=_SAMPLES_PER_BAND)
     return out

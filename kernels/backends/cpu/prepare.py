@@ -53,7 +53,7 @@ _GATHERED_ROWS = 20
 """Fewer would repeat too many of a vertical filter's rows."""
 _NO_CELLS = np.empty((0, 0, 0, 0), np.float32)
 _DRAW: Any = None
-"""Each copy of `_draw_cell_rows` has its own."""
+"""The kernel that `specialised` puts in each copy of `_draw_cell_rows`."""
 
 
 def grade(
@@ -99,23 +99,19 @@ def _launch(
     box = light[top:], left * channels, (left + width) * channels
     arguments = *source, *grading_tables(grading), *rows, *columns, *box
     cell_px, peak, statistics = 1, 0.0, _NO_CELLS
-    if cells is not None:
-        cell_px, peak, statistics, cells.gathered_from = (
-            cells.cell_px,
-            cells.peak,
-            cells.values,
-            None,
-        )
+    if cells is not None and cells.fits(out):
+        cell_px, peak, statistics = cells.cell_px, cells.peak, cells.values
+        cells.gathered_from = None
     grid = light, top, top + len(rows.start), cell_px, f32(peak), statistics
     step = -(-_GATHERED_ROWS // cell_px)
     in_bands(_gathering(rows_kernel), -(-height // cell_px), step, *grid, arguments, min_rows=step)
-    if cells is not None:
+    if cells is not None and statistics is cells.values:
         cells.gathered_from = out
 
 
 @cache
 def _gathering(rows_kernel: Callable[..., None]) -> Callable[..., None]:
-    return specialised(_draw_cell_rows, _DRAW=rows_kernel)
+    return specialised(_draw_cell_rows, "_DRAW", rows_kernel)
 
 
 def _draw_cell_rows(

@@ -36,10 +36,15 @@ _JOBS = 4
 """Threads that can post a job at the same time. Any more work alone."""
 _ENTRY = 16
 """The words of one entry on the board, which fill two cache lines. Workers follow the jobs."""
-_ASLEEP, _LOCK, _IN_USE, _FUNCTION, _ARGS, _ROWS, _BANDS, _FAILED = range(8)
-_UNCLAIMED, _UNFINISHED, _FRONT, _BACK = range(8, 12)
+_ASLEEP, _LOCK = range(2)
+"""A worker sleeps on its lock. A job's lock is released by whoever finishes its last band."""
+_IN_USE, _FUNCTION, _ARGS, _ROWS, _BANDS, _FAILED = range(2, 8)
+_UNCLAIMED, _UNFINISHED, _TOP, _BOTTOM = range(8, 12)
+"""Counts of a job's bands, and the two ends of those that are unclaimed."""
 _KERNEL: Any = None
-"""Each copy of `_launch` has its own."""
+"""The kernel that `specialised` puts in each copy of `_launch`."""
+_boards: dict[int, Array] = {}
+"""By process, since a fork has no workers."""
 
 
 def in_bands(kernel: Callable[..., None], rows: int, *args: object, min_rows: int = 16) -> None:
@@ -47,13 +52,14 @@ def in_bands(kernel: Callable[..., None], rows: int, *args: object, min_rows: in
     board, threads = _board()
     bands = max(min(rows // min_rows, _BANDS_PER_THREAD * threads), 1)
     if _launcher(kernel)(board, rows, bands, *args):
-        kernel(0, rows, *args)  # An exception cannot cross threads, so it is raised afresh.
-        raise MemoryError
+        # An exception cannot cross threads, so the kernel runs again here, only to raise it.
+        kernel(0, rows, *args)
+        raise MemoryError("a kernel failed on one thread, probably for want of scratch memory")
 
 
 @cache
 def _launcher(kernel: Callable[..., None]) -> Callable[..., int]:
-    return specialised(_launch, _KERNEL=kernel)
+    return specialised(_launch, "_KERNEL", kernel)
 
 
 def _launch(board: Array, rows: int, bands: int, *args: object) -> int:
@@ -68,10 +74,11 @@ def _board() -> tuple[Array, int]:
     threads = min(cores or 1, _MAX_THREADS)
     board = np.zeros((_JOBS + threads - 1) * _ENTRY, np.int64)
     _add_locks(board)
-    _serve(board, 0)  # Loads it here, and not in each worker.
-    for entry in range(_JOBS * _ENTRY, len(board), _ENTRY):
-        Thread(target=_serve, args=(board, entry), name="duolux-kernel", daemon=True).start()
-    return board, threads
+    _serve(board, 0)  # Entry 0 is no worker, so this only loads it, once for them all.
+    if _boards.setdefault(os.getpid(), board) is board:  # Another thread may have come first.
+        for entry in range(_JOBS * _ENTRY, len(board), _ENTRY):
+            Thread(target=_serve, args=(board, entry), name="duolux-kernel", daemon=True).start()
+    return _boards[os.getpid()], threads
 
 
 if hasattr(os, "register_at_fork"):
@@ -95,7 +102,7 @@ def _wake(board: Array, entry: int) -> None:
 def _work(board: Array, job: int, is_caller: bool) -> None:
     """The caller works down and the others up, so a core meets the rows that are in its cache."""
     while add(board, job + _UNCLAIMED, -1) > 0:  # The job lasts until this band is finished.
-        band = add(board, job + _FRONT, 1) if is_caller else add(board, job + _BACK, -1) - 1
+        band = add(board, job + _TOP, 1) if is_caller else add(board, job + _BOTTOM, -1) - 1
         rows, bands = board[job + _ROWS], board[job + _BANDS]
         first, last = rows * band // bands, rows * (band + 1) // bands
         if run_band(board[job + _FUNCTION], board[job + _ARGS], first, last):
@@ -130,8 +137,8 @@ def _share(board: Array, function: int, args: int, rows: int, bands: int) -> int
     if bands == 1 or job == workers:
         return int(run_band(function, args, 0, rows))
     board[job + _FUNCTION], board[job + _ARGS], board[job + _ROWS] = function, args, rows
-    board[job + _BANDS] = board[job + _UNFINISHED] = board[job + _BACK] = bands
-    board[job + _FRONT] = 0
+    board[job + _BANDS] = board[job + _UNFINISHED] = board[job + _BOTTOM] = bands
+    board[job + _TOP] = 0
     swap(board, job + _UNCLAIMED, bands)
     for worker in range(workers, min(len(board), workers + (bands - 1) * _ENTRY), _ENTRY):
         _wake(board, worker)

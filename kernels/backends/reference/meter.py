@@ -9,7 +9,8 @@ from duolux.kernels.passes.prepare import Coding
 
 
 def decode(planes: tuple[Array, ...], coding: Coding, samples: Samples) -> Array:
-    (y, x, _), (across, down), step = samples, coding.subsampling, 4 - len(planes)
+    (y, x, _), (across, down) = samples, coding.subsampling
+    step = 2 if len(planes) == 2 else 1  # Cb and Cr come in pairs.
     row, column = y // down, x // across * step
     blue, red = _taken(planes[1], row, column), _taken(planes[-1], row, column + step - 1)
     return decoded(np.array([_taken(planes[0], y, x), blue, red], np.float32).T, coding)

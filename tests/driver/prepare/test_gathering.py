@@ -1,5 +1,7 @@
 """The CPU gathers a method's cell statistics while it makes the light."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -41,15 +43,30 @@ def test_they_are_those_of_the_light_and_its_bars(fit, channels):
         cells = cells_for(prepare, cell_px)
         light = prepare(frame, cells)
         np.testing.assert_array_equal(light, plain(frame))
-        np.testing.assert_allclose(
-            cells.of(light, passes=None), by_hand(light, cell_px), 1e-4, 1e-9
-        )
+        assert cells.gathered_from is light
+        np.testing.assert_allclose(cells.values, by_hand(light, cell_px), 1e-4, 1e-9)
+
+
+def test_only_the_first_frame_runs_the_pass_as_well():
+    prepare, passes = preparer((40, 30), 3, backend="cpu"), Mock()
+    cells = cells_for(prepare, 8)
+    for _ in range(3):
+        cells.of(prepare(Frame(np.ones((15, 20, 3), np.float32), "absolute"), cells), passes)
+        assert passes.cell_statistics.call_count == 1
+
+
+def test_those_of_another_display_are_left_alone():
+    cells = cells_for(preparer((24, 16), 3, backend="cpu"), 8)
+    preparer((40, 30), 3, backend="cpu")(Frame(np.ones((15, 20, 3), np.float32), "absolute"), cells)
+    assert cells.gathered_from is None
+    assert not cells.values.any()
 
 
 def test_they_are_used_once_and_only_for_the_light_that_they_came_from():
     prepare = preparer((40, 30), 3, backend="cpu")
     cells, passes = cells_for(prepare, 8), prepare.backend.perceptual
     image = np.full((15, 20, 3), 100, np.float32)
+    cells.of(np.zeros((30, 40, 3), np.float32), passes)
     halved = prepare(Frame(image, "absolute"), cells) / 2
     np.testing.assert_allclose(cells.of(halved, passes)[0], 50, 1e-5)
     light = prepare(Frame(image, "absolute"), cells)
