@@ -31,6 +31,10 @@ class _DelayedOutput:
     back_delay: int = 0
     lost: bool = False
 
+    @property
+    def delay(self) -> int:
+        return max(self.front_delay, self.back_delay)
+
 
 class OutputGroup:
     """The open outputs. Use it on the main thread only, except for `report`.
@@ -57,13 +61,13 @@ class OutputGroup:
 
     @property
     def longest_delay(self) -> int:
-        return max((max(p.front_delay, p.back_delay) for p in self._entries), default=0)
+        return max((entry.delay for entry in self._entries), default=0)
 
     @property
     def light_delay(self) -> int:
         """The refreshes from a flip until the rig shows that frame; or with no rig, any output."""
         rig = [entry for entry in self._entries if entry.output.modulators] or self._entries
-        return max((max(entry.front_delay, entry.back_delay) for entry in rig), default=0)
+        return max((entry.delay for entry in rig), default=0)
 
     def configure(self, texts: Sequence[str], delays: Mapping[str, int], display: Display) -> None:
         """Open and close outputs to match `texts`. On an error, nothing changes."""
@@ -121,7 +125,7 @@ class OutputGroup:
             {
                 "output": entry.text,
                 "lost": entry.lost,
-                "delay": max(entry.front_delay, entry.back_delay),
+                "delay": entry.delay,
                 **entry.output.report(),
             }
             for entry in self._entries

@@ -98,10 +98,9 @@ class FrameSolver:
         """
         if frame.drive is not None:
             drive, power_w = safe_drive(self._display, frame.drive)
-            return SolvedFrame(drive, None, power_w, misses=Misses(0, 0, 0.0, 0.0))
+            return SolvedFrame(drive, None, power_w, misses=Misses())
         on_host |= self._photodiode is not None
-        solve = partial(self._solve, frame, stimulus, defer_target, on_host)
-        solved = self._stages.run(lambda _: solve())
+        solved = self._stages.run(lambda _: self._solve(frame, stimulus, defer_target, on_host))
         self._has_levels = True
         return solved
 

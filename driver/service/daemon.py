@@ -223,19 +223,15 @@ class Daemon:
         self._needs.on_screen = bool(kinds & _ON_SCREEN)
 
     def _configure_outputs(self, pipeline: Pipeline) -> None:
-        run_options, output_group, needs = (
-            pipeline.config.run_options,
-            self._output_group,
-            self._needs,
-        )
+        run_options = pipeline.config.run_options
+        output_group, needs = self._output_group, self._needs
         pipeline.reader.source.avoid_monitors(driven_monitors(run_options.output))
         output_group.configure(run_options.output, pipeline.config.delays(), pipeline.display)
         needs.lossless = any(output.lossless for output in output_group.outputs)
         needs.wants_target = any(output.wants_target for output in output_group.outputs)
         # If the user can load another source, keep running after this one ends or fails.
-        interactive = run_options.socket is not None or "emulator" in map(
-            kind_of, run_options.output
-        )
+        has_emulator = "emulator" in map(kind_of, run_options.output)
+        interactive = run_options.socket is not None or has_emulator
         needs.persistent = interactive and run_options.frames is None
 
     def _refresh(self) -> None:

@@ -97,9 +97,8 @@ def rebuilt_pipeline(
         elif changed & _SOURCE_OPTIONS:
             undo.callback(old.reader.adjust, old.config.source_options)
             old.reader.adjust(config.source_options)
-            stale |= (
-                not playing or old.reader.source.live
-            )  # A frame that is held must be solved again.
+            # A frame that is held must be solved again.
+            stale |= not playing or old.reader.source.live
         if stale:
             new = replace(new, solver=_start_solver(config, display, new.reader, needs))
             _wait_for_a_frame(new)
