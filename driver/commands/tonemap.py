@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.files import replacing
 from duolux.calibration.base.settings import add_flags, from_flags
+from duolux.calibration.base.types import Light
 from duolux.calibration.display.lattice import luminance_range
 from duolux.calibration.display.profile_file import load_display
 from duolux.calibration.standards.colour import BT709, Primaries, conversion, luminance_of
@@ -38,7 +38,6 @@ from duolux.driver.sources.options import SourceOptions
 from duolux.kernels.selection import open_backend
 
 log = logging.getLogger(__name__)
-Light = NDArray[np.float32]
 _TILE_PX = (480, 400)
 _MAX_ATTENUATION = 10.0
 

@@ -11,7 +11,7 @@ from duolux.calibration.base.options import choose, unknown
 from duolux.calibration.display.coverage import warn_if_uncovered
 from duolux.calibration.display.profile import Display
 from duolux.calibration.display.profile_file import load_display, with_values
-from duolux.driver.loop.methods import method_for
+from duolux.driver.loop.methods import method_for, name_of
 from duolux.driver.tools.evaluate.redesign import REDESIGNS
 from duolux.driver.tools.evaluate.reference import GradingReference, grading_references
 from duolux.kernels.family import family_of
@@ -133,8 +133,8 @@ def plan(
     for method in methods:
         if function := FunctionName.parse(method):
             function.load()  # Report a bad file once, not for every input.
-        elif _method_name(method) not in (*known, "all"):
-            raise DuoluxError(unknown("method", _method_name(method), [*known, "all"]))
+        elif name_of(method) not in (*known, "all"):
+            raise DuoluxError(unknown("method", name_of(method), [*known, "all"]))
     for sweep in sweeps:
         if not any(map(sweep.fits, loaded.values())):
             raise DuoluxError(
@@ -178,14 +178,10 @@ def _methods(display: Display, asked: Sequence[str]) -> list[str]:
     for text in asked:
         if function := FunctionName.parse(text):
             found.append(str(function))
-        elif _method_name(text) == "all":
+        elif name_of(text) == "all":
             found += list(table)
-        elif _method_name(text) in table:
+        elif name_of(text) in table:
             found.append(str(choose(text, table, "method")))
     if asked and not found:
         log.warning("%s has none of those methods, so it uses its default", display.name)
     return found
-
-
-def _method_name(method: str) -> str:
-    return method.partition(":")[0].strip().lower()
