@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+from contextlib import suppress
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -54,8 +55,7 @@ STILLS = {
 }
 
 
-def format_of(path: Path) -> str:
-    """A key of `SIGNATURES`."""
+def _head_of(path: Path) -> bytes:
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise DuoluxError(f"{path}: not a regular file; for a pipe, use the source raw:WxH")
@@ -65,6 +65,12 @@ def format_of(path: Path) -> str:
         raise DuoluxError(f"{path}: {error.strerror}; check the path") from error
     if not head:
         raise DuoluxError(f"{path}: the file is empty; copy or export it again")
+    return head
+
+
+def format_of(path: Path) -> str:
+    """A key of `SIGNATURES`."""
+    head = _head_of(path)
     if head[128:132] != b"DICM":
         refuse_camera_raw(path)
     for name, signature in SIGNATURES.items():
@@ -108,6 +114,14 @@ def known_format(path: Path) -> str | None:
         return None
 
 
+def is_dicom(path: Path) -> bool:
+    """Whether `known_format` is DICOM. Of any other file it reads only the first bytes."""
+    with suppress(DuoluxError):
+        if re.match(SIGNATURES["DICOM"], _head_of(path), re.DOTALL):
+            return format_of(path) == "DICOM"
+    return False
+
+
 def dicom_files(root: Path) -> list[Path]:
     """The DICOM files in and below a folder. A DICOMDIR's own paths often miss by their case."""
     found, folders = [], os.walk(root)
@@ -115,7 +129,7 @@ def dicom_files(root: Path) -> list[Path]:
         too_deep = len(Path(folder).relative_to(root).parts) >= MAX_DISC_DEPTH
         inner[:] = [] if too_deep else [name for name in inner if name[0] != "."]
         found += [Path(folder, name) for name in names if name[0] != "."]
-    files = [path for path in found if known_format(path) == "DICOM"]
+    files = [path for path in found if is_dicom(path)]
     if files and any(folders):
         raise DuoluxError(
             f"{root}: it has over {MAX_DISC_FOLDERS} folders; name the one that holds the series"

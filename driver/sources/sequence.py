@@ -13,6 +13,7 @@ from duolux.calibration.display.profile import Display
 from duolux.driver.sources.camera_raw import refuse_camera_raw
 from duolux.driver.sources.formats import (
     dicom_files,
+    is_dicom,
     known_format,
     natural_key,
     open_disc,
@@ -36,7 +37,7 @@ def members(path: Path) -> list[Path]:
     """
     files = _listed(path)
     pictures, indexes = _pictures(files), _indexes(files)
-    return indexes if indexes and "DICOM" not in map(known_format, pictures) else pictures
+    return indexes if indexes and not any(map(is_dicom, pictures)) else pictures
 
 
 def _listed(path: Path) -> list[Path]:
@@ -96,7 +97,7 @@ def open_sequence(path: Path, source_options: SourceOptions, display: Display | 
 def with_readers(origin: Path, files: list[Path]) -> list[tuple[Path, Callable[..., Source]]]:
     """Each file and what opens it. DICOM among other pictures keeps its order and its window."""
     scans: dict[Path, Callable[..., Source]] = {}
-    if len(found := [each for each in files if known_format(each) == "DICOM"]) > 1:
+    if len(found := [each for each in files if is_dicom(each)]) > 1:
         from duolux.driver.sources.dicom.series import series_of
 
         with suppress(DuoluxError):  # They hold no images.
