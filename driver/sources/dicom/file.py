@@ -31,13 +31,14 @@ from duolux.driver.sources.dicom.attributes import (
 from duolux.driver.sources.dicom.greyscale import (
     Lut,
     Rescale,
+    Shutter,
     Slice,
     Stored,
     VoiWindow,
     linear_function,
 )
 from duolux.driver.sources.dicom.pixels import PixelReader, confidential
-from duolux.driver.sources.dicom.shutter import has_damaged_shutter, shutter_of
+from duolux.driver.sources.dicom.shutter import ShutterReader, has_damaged_shutter
 from duolux.driver.sources.frame import BadFrame, Frame, Planes
 from duolux.driver.sources.options import SourceOptions
 from duolux.driver.sources.picture import Picture, describe, to_linear_frame
@@ -47,7 +48,9 @@ SURVEYED_FRAMES = 16
 """How many frames, besides the first, are sampled to choose a default window."""
 
 
-def slice_of(data: Dataset, index: int, stored: Stored, fallback: VoiWindow | None) -> Slice:
+def slice_of(
+    data: Dataset, index: int, stored: Stored, fallback: VoiWindow | None, shutter: Shutter | None
+) -> Slice:
     """One frame's stored values, with the transforms that the file gives for it."""
     order = "<" if data.file_meta.TransferSyntaxUID.is_little_endian else ">"
     signed = stored.dtype.kind != "u"
@@ -66,7 +69,7 @@ def slice_of(data: Dataset, index: int, stored: Stored, fallback: VoiWindow | No
     # With MONOCHROME1, INVERSE states the same inversion and not a second one.
     inverted = data.PhotometricInterpretation == "MONOCHROME1"
     inverted = inverted or data.get("PresentationLUTShape") == "INVERSE"
-    return Slice(stored, modality, voi, fallback, inverted, padding, shutter_of(data, index))
+    return Slice(stored, modality, voi, fallback, inverted, padding, shutter)
 
 
 def stated_vois(data: Dataset) -> set[Lut | VoiWindow]:
@@ -137,6 +140,7 @@ class Dicom(Clip):
         """If it needed a window of its own, the least and greatest values that were found."""
         with confidential(path):
             self._pixels = PixelReader(path)
+            self._shutters = ShutterReader(self._pixels.data)
             self._aspect = pixel_aspect(self._pixels.data)
             self.still = self._pixels.count == 1
             self._colours = icc.from_profile(self._pixels.data.get("ICCProfile"))
@@ -186,7 +190,7 @@ class Dicom(Clip):
                 return self._colour_frame(apply_color_lut(stored, data), None, index)
             if stored.ndim == 3:
                 return self._colour_frame(stored, data.BitsStored, index)
-            decoded = slice_of(data, index, stored, self._window)
+            decoded = slice_of(data, index, stored, self._window, self._shutters.frame(index))
         if self._series_window and decoded.stated:
             return replace(decoded, stated=self._series_window)
         return decoded
@@ -198,7 +202,7 @@ class Dicom(Clip):
         light = to_linear_frame(picture, SourceOptions(), None)[0].pixels
         assert not isinstance(light, Planes)
         white_cd_m2 = min(REFERENCE_WHITE_CD_M2, self._target.peak_cd_m2)
-        if shutter := shutter_of(self._pixels.data, index):
+        if shutter := self._shutters.frame(index):
             light[shutter.hidden] = srgb_to_linear(shutter.shade)
         light *= white_cd_m2 if encoding.units == "sdr" else 1
         return Frame(light, "display", encoding.primaries, pixel_aspect=self._aspect)

@@ -13,9 +13,22 @@ from duolux.driver.sources.dicom.greyscale import Shutter
 Mask = NDArray[np.bool_]
 
 
-def shutter_of(data: Dataset, index: int) -> Shutter | None:
-    """A frame's shutter. With several shapes, only what is inside them all is seen."""
-    stated = for_frame(data, index, "FrameDisplayShutterSequence")
+class ShutterReader:
+    """Gives each frame's shutter. Frames mostly share one, and it is then drawn only once."""
+
+    def __init__(self, data: Dataset) -> None:
+        self._data = data
+        self._latest: tuple[Dataset, Shutter | None] | None = None
+
+    def frame(self, index: int) -> Shutter | None:
+        stated = for_frame(self._data, index, "FrameDisplayShutterSequence")
+        if self._latest is None or self._latest[0] is not stated:
+            self._latest = stated, _shutter(stated, self._data)
+        return self._latest[1]
+
+
+def _shutter(stated: Dataset, data: Dataset) -> Shutter | None:
+    """With several shapes, only what is inside them all is seen."""
     if not (masks := [each for each in _masks(stated, data) if each is not None]):
         return None
     shade = number(stated, "ShutterPresentationValue") / 65535
