@@ -86,9 +86,8 @@ class XServer:
     def events(self, timeout_s: float) -> ScreenEvents:
         """Wait until something happens. A place is reported as drawn once between grabs."""
         events = list(iter(self._connection.poll_for_event, None))
-        if not events and select.select(
-            [self._connection.get_file_descriptor()], [], [], timeout_s
-        ):
+        if not events:
+            select.select([self._connection.get_file_descriptor()], [], [], timeout_s)
             events = list(iter(self._connection.poll_for_event, None))
         kinds = set(map(type, events))
         return ScreenEvents(
