@@ -167,15 +167,21 @@ def _signal_matrix(bits: int, full_range: bool, luma_weights: tuple[float, float
     return np.column_stack([matrix, -matrix @ zero])
 
 
+def upright_views(planes: Planes) -> list[NDArray[Any]]:
+    """Views of Y′, Cb and Cr without their padding, and with their rotation applied."""
+    across, down = planes.subsampling
+    chroma = np.s_[: -(-len(planes.luma) // down), : -(-planes.width // across)]
+    parts = planes.luma[:, : planes.width], planes.blue[chroma], planes.red[chroma]
+    return [np.rot90(part, planes.quarter_turns) for part in parts]
+
+
 def _upright(planes: Planes) -> Planes:
     """The planes with their rotation applied, and their subsampling and siting to match."""
     turns = planes.quarter_turns % 4
     if not turns:
         return planes
     (width, height), (across, down) = (planes.width, len(planes.luma)), planes.subsampling
-    rows, columns = -(-height // down), -(-width // across)
-    parts = planes.luma[:, :width], planes.blue[:rows, :columns], planes.red[:rows, :columns]
-    luma, blue, red = (np.ascontiguousarray(np.rot90(part, turns)) for part in parts)
+    luma, blue, red = map(np.ascontiguousarray, upright_views(planes))
     site_x, site_y = planes.siting
     for _ in range(turns):
         site_x, site_y = site_y, (width - 1) % across - site_x

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from duolux.driver.prepare.draw import draw, place
+from duolux.driver.prepare.draw import draw, place, upright_views
 from duolux.driver.sources.frame import Frame, Planes
 from duolux.kernels.passes import Backend
 from duolux.kernels.passes.prepare import Grade
@@ -55,13 +55,9 @@ class Probe:
 
 def _plane_strips(planes: Planes, rows: Indices, lefts: Indices, width: int) -> Planes:
     """Upright strips, each with its nearest row of chroma."""
-    (across, down), turns = planes.subsampling, planes.quarter_turns
-    chroma = np.s_[: -(-len(planes.luma) // down), : -(-planes.width // across)]
-    luma, blue, red = (
-        np.rot90(part, turns)
-        for part in (planes.luma[:, : planes.width], planes.blue[chroma], planes.red[chroma])
-    )
-    if turns % 2:
+    luma, blue, red = upright_views(planes)
+    across, down = planes.subsampling
+    if planes.quarter_turns % 2:
         across, down = down, across
     in_chroma = rows // down, lefts // across, -(-width // across)
     return replace(
