@@ -13,7 +13,8 @@ from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.options import Choice, Option, options_of
 from duolux.calibration.display.profile import Display
 from duolux.calibration.display.profile_file import built_in_names
-from duolux.driver.prepare.tone.operators import choose_tone, is_local, operators
+from duolux.driver.prepare.tone.operators import choose_tone, operators
+from duolux.driver.prepare.tone.registry import LOCALS
 from duolux.driver.window.view import clamped
 from duolux.kernels.family import family_of
 from duolux.kernels.user_method import choose_method
@@ -78,7 +79,7 @@ def _method_rows(display: Display, text: str, functions: tuple[str, ...]) -> lis
 @lru_cache(maxsize=2)
 def _tone_rows(text: str) -> list[SettingRow]:
     # A local operator takes seconds per frame, so the list leaves those out.
-    names = [name for name in operators() if not is_local(choose_tone(name))]
+    names = [name for name in operators() if name not in LOCALS]
     return _with_options("tone", choose_tone(text), names)
 
 
