@@ -6,7 +6,8 @@ from duolux.driver.service.config import Config
 from duolux.driver.service.control.protocol import command_from
 from duolux.driver.service.daemon import Daemon
 
-from tests.driver.fakes import FakeClock, FakeOutput, tiny, write_profile
+from tests.driver.fakes import FakeClock, FakeLiveSource, FakeOutput, tiny
+from tests.support import write_profile
 
 
 @pytest.fixture
@@ -79,3 +80,12 @@ def bench(profile, monkeypatch):
         lambda text, *rest: bench.outputs.get(text) or open_output(text, *rest),
     )
     return bench
+
+
+@pytest.fixture
+def producer(bench):
+    """A live source for the daemon, whose clock then waits for no frame."""
+    producer = FakeLiveSource()
+    bench.sources["reel"] = lambda: producer
+    bench.clock.expects_frames = lambda: False
+    return producer

@@ -4,9 +4,7 @@ import queue
 import time
 
 import numpy as np
-import tomlkit
 
-from duolux.calibration.display.profile_file import table_of
 from duolux.driver.loop.clock import Clock
 from duolux.driver.outputs.output import Output, OutputLost
 from duolux.driver.sources.frame import Frame, Source
@@ -40,11 +38,6 @@ ODD_VALUES = (
 def tiny(values=None):
     size = {"front.width": 64, "front.height": 36, "leds.rows": 2, "leds.columns": 3}
     return small_led(size | (values or {}))
-
-
-def write_profile(path, display):
-    path.write_text(tomlkit.dumps(table_of(display)))
-    return str(path)
 
 
 def flat(cd_m2, time_s=None):

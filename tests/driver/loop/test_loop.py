@@ -19,15 +19,14 @@ from duolux.kernels.backend_splitter import BackendSplitter
 from tests.driver.fakes import (
     PERIOD_S,
     FakeClock,
-    FakeLiveSource,
     FakeSource,
     flat,
     is_black,
     numbered,
     tiny,
-    write_profile,
 )
 from tests.driver.outputs.receivers import UdpReceiver
+from tests.support import write_profile
 
 
 def numbered_source(frames, fps=None):
@@ -178,7 +177,7 @@ def test_a_run_warns_of_leds_that_no_output_is_sent(bench, caplog, tmp_path, par
     assert ("no output is sent 2 of" in caplog.text) == warned
 
 
-def test_a_producer_that_stalls_or_dies_is_waited_for(bench):
+def test_a_producer_that_stalls_or_dies_is_waited_for(bench, producer):
     def shows(number):
         producer.frames.put(replace(numbered(number), on_presented=presented.append))
         yield from bench.until(lambda: bench.front.numbers[-1] == number)
@@ -195,14 +194,13 @@ def test_a_producer_that_stalls_or_dies_is_waited_for(bench):
         producer.frames.put(OSError("gone"))
         yield from shows(3)
 
-    producer, opened, presented = FakeLiveSource(), [], []
+    opened, presented = [], []
     bench.sources["reel"] = lambda: opened.append(1) or producer
-    bench.clock.expects_frames = lambda: False
     bench.run(script(), blank_after_s=2)
     assert (len(opened), len(presented)) == (2, 3)
 
 
-def test_the_newest_frame_of_a_live_source_wins(bench):
+def test_the_newest_frame_of_a_live_source_wins(bench, producer):
     def script():
         yield from bench.command("pause")
         for n in range(1, 30):
@@ -212,13 +210,10 @@ def test_the_newest_frame_of_a_live_source_wins(bench):
         yield from bench.command("resume")
         assert set(bench.front.numbers) == {None, 29}
 
-    producer = FakeLiveSource()
-    bench.sources["reel"] = lambda: producer
-    bench.clock.expects_frames = lambda: False
     bench.run(script())
 
 
-def test_a_live_frame_gives_way_to_one_that_is_solved_by_the_cut_off(bench, monkeypatch):
+def test_a_live_frame_gives_way_to_one_that_is_solved_by_the_cut_off(bench, producer, monkeypatch):
     def slow_split(self, light, fetch, **named):
         may_finish.wait(60)
         return split(self, light, fetch, **named)
@@ -242,9 +237,7 @@ def test_a_live_frame_gives_way_to_one_that_is_solved_by_the_cut_off(bench, monk
         bench.clock.wait = lambda *_: None
         assert set(bench.front.numbers) == {None, 2}
 
-    producer, may_finish, split = FakeLiveSource(), threading.Event(), BackendSplitter.__call__
-    bench.sources["reel"] = lambda: producer
-    bench.clock.expects_frames = lambda: False
+    may_finish, split = threading.Event(), BackendSplitter.__call__
     bench.run(script())
 
 

@@ -13,7 +13,7 @@ from duolux.kernels import selection
 from duolux.kernels.backend_splitter import BackendSplitter
 from duolux.kernels.selection import open_backend
 
-from tests.driver.fakes import SHAPE, FakeLiveSource, FakeSource, flat, tiny
+from tests.driver.fakes import SHAPE, FakeSource, flat, tiny
 from tests.support import small_dual, write_profile
 
 
@@ -45,7 +45,9 @@ def test_run_split_and_bench_agree_on_the_method(
     assert all(np.array_equal(split[name], recorded[name]) for name in ("front", "back"))
 
 
-def test_the_method_follows_each_live_frame_with_nothing_left_to_set_up(bench, monkeypatch):
+def test_the_method_follows_each_live_frame_with_nothing_left_to_set_up(
+    bench, producer, monkeypatch
+):
     def script():
         monkeypatch.delattr(BackendSplitter, "__init__")
         for count, units in enumerate(["display", "absolute", "display"], 1):
@@ -53,10 +55,8 @@ def test_the_method_follows_each_live_frame_with_nothing_left_to_set_up(bench, m
             yield from bench.until(lambda count=count: bench.status["frames"] == count)
             methods.append(bench.status["method"])
 
-    producer, methods = FakeLiveSource(), []
+    methods = []
     producer.mixed = True
-    bench.sources["reel"] = lambda: producer
-    bench.clock.expects_frames = lambda: False
     bench.run(script())
     assert methods == ["exact", "perceptual", "exact"]
 

@@ -8,7 +8,7 @@ import pytest
 
 import duolux
 
-from tests.driver.fakes import PERIOD_S, FakeLiveSource, FakeSource, flat, numbered
+from tests.driver.fakes import PERIOD_S, FakeSource, flat, numbered
 
 
 def queued(holds, showings):
@@ -63,7 +63,7 @@ def test_the_last_frame_has_its_refreshes_before_the_run_ends(bench):
     assert bench.front.numbers == [0, 0, 1, 1, 1, 1, None]
 
 
-def test_live_frames_wait_behind_the_queue_where_only_the_newest_survives(bench):
+def test_live_frames_wait_behind_the_queue_where_only_the_newest_survives(bench, producer):
     def script():
         yield from bench.command("pause")
         for frame in (*queued([2, 3, 1, 2, 2, 90], showings), *map(numbered, (7, 8, 9))):
@@ -72,9 +72,7 @@ def test_live_frames_wait_behind_the_queue_where_only_the_newest_survives(bench)
         yield from bench.until(lambda: bench.front.numbers[-1] == 9)
         yield
 
-    producer, showings = FakeLiveSource(), {}
-    bench.sources["reel"] = lambda: producer
-    bench.clock.expects_frames = lambda: False
+    showings = {}
     stats = bench.run(script(), blank_after_s=1)
     assert [n for n, _ in groupby(bench.front.numbers) if n is not None] == [0, 1, 2, 3, 4, 5, 9]
     assert (showings[5].refreshes, stats["frames"], stats["dropped"]) == (90, 7, 2)
@@ -95,7 +93,7 @@ def test_a_frame_that_is_interrupted_is_reported(bench, fault):
     assert showings[0].ended
 
 
-def test_live_frames_from_before_the_start_and_after_the_end_are_counted(bench):
+def test_live_frames_from_before_the_start_and_after_the_end_are_counted(bench, producer):
     def script():
         yield from bench.until(lambda: bench.front.numbers[-1] == 29)
         yield from bench.command("pause")
@@ -104,11 +102,8 @@ def test_live_frames_from_before_the_start_and_after_the_end_are_counted(bench):
         reader = bench.daemon.pipeline.reader
         yield from bench.until(lambda: reader.unshown == 5)
 
-    producer = FakeLiveSource()
     for n in range(30):
         producer.frames.put(numbered(n))
-    bench.sources["reel"] = lambda: producer
-    bench.clock.expects_frames = lambda: False
     stats = bench.run(script())
     assert stats["frames"] + stats["dropped"] == 35
 

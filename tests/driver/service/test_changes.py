@@ -15,7 +15,8 @@ from duolux.calibration.display.profile_file import load_display
 from duolux.driver.loop.solver import FrameSolver
 from duolux.driver.sources.options import SourceOptions
 
-from tests.driver.fakes import FakeSource, flat, is_black, number_in, numbered, tiny, write_profile
+from tests.driver.fakes import FakeSource, flat, is_black, number_in, numbered, tiny
+from tests.support import write_profile
 
 
 @pytest.fixture(autouse=True)

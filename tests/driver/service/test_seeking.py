@@ -15,8 +15,9 @@ from duolux.driver.loop.solver import FrameSolver
 from duolux.driver.loop.solver_thread import SOLVE_AHEAD
 from duolux.driver.sound.thread import SoundThread
 
-from tests.driver.fakes import PERIOD_S, is_black, tiny, write_profile
+from tests.driver.fakes import PERIOD_S, is_black, tiny
 from tests.driver.sources.sample_files import ffmpeg
+from tests.support import write_profile
 
 FPS, COUNT = 20, 200
 

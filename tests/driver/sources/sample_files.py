@@ -16,6 +16,7 @@ from tests.colour_science import colour
 from tests.support import tool
 
 PATIENT = "Featherstonehaugh"
+HDR10 = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
 
 
 def opened(path, display=None, **source_options):
@@ -42,6 +43,12 @@ def clip(path, planes, pixel_format, *words, count=1, rate=25):
     raw = ["-f", "rawvideo", "-pix_fmt", pixel_format, "-s", f"{width}x{height}", "-r", rate]
     stdin = b"".join(plane.tobytes() for plane in planes) * count
     ffmpeg(*raw, "-i", "-", "-c:v", "ffv1", *words, path, stdin=stdin)
+    return path
+
+
+def numbered_clip(path, *words, count=10):
+    source = ["-f", "lavfi", "-i", "testsrc2=size=64x48:rate=25", "-frames:v", count]
+    ffmpeg(*source, *words, path)
     return path
 
 

@@ -9,7 +9,8 @@ import pytest
 from duolux import DuoluxError, load_display
 from duolux.driver.cli import main
 
-from tests.driver.fakes import PERIOD_S, FakeSource, numbered, tiny, write_profile
+from tests.driver.fakes import PERIOD_S, FakeSource, numbered, tiny
+from tests.support import write_profile
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from duolux.driver.sources.video.frames import FrameConverter
 from duolux.driver.sources.video.tags import StreamDefaults
 from duolux.kernels.selection import open_backend
 
-from tests.driver.sources.sample_files import ffmpeg, opened
+from tests.driver.sources.sample_files import numbered_clip, opened
 
 FORMATS = {
     "nv12": "yuv420p",
@@ -87,9 +87,7 @@ class FailingDevice:
 def film(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("film") / "a.mp4"
     coding = f"keyint=8:bframes=3:b-adapt=0:scenecut=0:open-gop={request.param}"
-    source = ["-f", "lavfi", "-i", "testsrc2=size=64x48", "-frames:v", 30]
-    ffmpeg(*source, "-c:v", "libx264", "-x264-params", coding, path)
-    return path
+    return numbered_clip(path, "-c:v", "libx264", "-x264-params", coding, count=30)
 
 
 def assert_plays_whole(source, path):

@@ -15,7 +15,8 @@ from duolux import Drive, DuoluxError, Ring, Splitter
 from duolux.driver.service.control.protocol import command_from
 from duolux.driver.sources.ring import protocol
 
-from tests.driver.fakes import SHAPE, numbered, tiny, write_profile
+from tests.driver.fakes import SHAPE, numbered, tiny
+from tests.support import write_profile
 
 
 @pytest.fixture

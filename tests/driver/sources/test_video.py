@@ -13,16 +13,18 @@ from duolux.driver.sources.options import SourceOptions
 from duolux.driver.sources.video.capture import Capture
 
 from tests.colour_science import colour
-from tests.driver.sources.sample_files import clip, ffmpeg, first, flat_planes, opened, to_bt709
+from tests.driver.sources.sample_files import (
+    HDR10,
+    clip,
+    ffmpeg,
+    first,
+    flat_planes,
+    numbered_clip,
+    opened,
+    to_bt709,
+)
 
-HDR10 = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
 NOISE = np.random.default_rng(0).integers(16, 235, (3, 16, 32), np.uint8)
-
-
-def numbered_clip(path, *words, count=10):
-    source = ["-f", "lavfi", "-i", "testsrc2=size=64x48:rate=25", "-frames:v", count]
-    ffmpeg(*source, *words, path)
-    return path
 
 
 def test_every_10_bit_pq_grey_has_its_luminance(tmp_path):

@@ -14,10 +14,9 @@ from duolux.driver.sources.video.tags import StreamDefaults
 
 from tests.colour_science import colour
 from tests.driver.sources.heif_files import box
-from tests.driver.sources.sample_files import clip, ffmpeg, first, flat_planes, opened
+from tests.driver.sources.sample_files import HDR10, clip, ffmpeg, first, flat_planes, opened
 from tests.support import shared
 
-HDR10 = ["-color_trc", "smpte2084", "-color_primaries", "bt2020", "-colorspace", "bt2020nc"]
 HEVC = ["-c:v", "libx265", "-x265-params", "lossless=1:log-level=none"]
 CODES = 500, 480, 540
 

@@ -1,27 +1,23 @@
 """A GPU reset. No software renderer has one, so the driver's report of it is made up."""
 
-import select
-import socket
 import subprocess
 import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
-import tomlkit
 
 from duolux import Splitter
-from duolux.calibration.display.profile_file import table_of
 from duolux.kernels.backends.gpu import backend_on
 from duolux.kernels.backends.gpu.device import DeviceError
 
+from tests.driver.outputs.receivers import UdpReceiver
 from tests.kernels.backends.gpu.cuda.support import DISPLAYS, assert_same_drive
-from tests.support import scene, small_led
+from tests.support import scene, small_led, write_profile
 from tests.x_servers import desktop
 
 DISPLAY, METHOD = DISPLAYS["projector"]
 GUILTY_CONTEXT_RESET = 0x8253
-DDP_HEADER_BYTES = 10
 
 
 @pytest.fixture
@@ -98,16 +94,13 @@ def test_the_leds_go_dark_when_a_reset_takes_the_window(contexts, tmp_path):
         "context._reset_status_query = lambda: reports.__next__\n"
         "sys.exit(main(sys.argv[1:]))"
     )
-    (profile := tmp_path / "small.toml").write_text(tomlkit.dumps(table_of(small_led())))
-    with desktop((640, 480), managed=False), socket.socket(type=socket.SOCK_DGRAM) as leds:
-        leds.bind(("127.0.0.1", 0))
+    profile = write_profile(tmp_path / "small.toml", small_led())
+    with desktop((640, 480), managed=False), UdpReceiver() as leds:
         flags = "--display", profile, "--backend", "reference", "--output", "windows"
-        link = "--output", f"ddp:127.0.0.1:{leds.getsockname()[1]}"
+        link = "--output", f"ddp:127.0.0.1:{leds.port}"
         command = [sys.executable, "-c", code, "run", "demo", *flags, *link]
         ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
-        lit = []
-        while select.select([leds], [], [], 0)[0]:
-            lit.append(any(leds.recv(2048)[DDP_HEADER_BYTES:]))
+        lit = [any(frame) for frame in leds.ddp_frames_waiting()]
     assert ended.returncode != 0
     assert "the GPU was reset; its windows are lost" in ended.stderr.splitlines()[-1]
     assert any(lit)
