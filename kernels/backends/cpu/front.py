@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from duolux.kernels.backends.cpu.encoding import corrected, law_of
 from duolux.kernels.backends.cpu.jit import inline, kernel, leaf
 from duolux.kernels.backends.cpu.lanes import (
     LANES,
     Lanes,
     any_above,
     channels,
-    floor,
-    gather,
     highest,
     load,
     load_some,
@@ -26,7 +25,7 @@ from duolux.kernels.backends.cpu.lanes import (
     store_codes,
     stream_codes,
 )
-from duolux.kernels.backends.cpu.power_law import MIN_INPUT, apply_power_law, power_law
+from duolux.kernels.backends.cpu.power_law import MIN_INPUT, apply_power_law
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
@@ -37,7 +36,6 @@ from duolux.kernels.backends.cpu.simd import (
 from duolux.kernels.backends.cpu.threads import in_bands
 from duolux.kernels.passes.image import (
     BRIGHTEST,
-    CORRECTION_SIZE,
     DARKEST,
     NOISE_SIDE,
     Backlight,
@@ -66,9 +64,7 @@ class EncodeCurve(NamedTuple):
 
 def front_panel(light: Array, backlight: Backlight, encoder: Encoder, out: Array) -> None:
     leak_gain = 1 / (1 - encoder.leak)
-    full_scale = encoder.top if encoder.correction is None else CORRECTION_SIZE - 1
-    law = power_law(1 / encoder.gamma, full_scale)
-    curve = f32(leak_gain), f32(encoder.leak * leak_gain), f32(encoder.top), *law
+    curve = f32(leak_gain), f32(encoder.leak * leak_gain), f32(encoder.top), *law_of(encoder)
     gain = None if encoder.gain == (1, 1, 1) else np.tile(f32(encoder.gain), LANES)
     streams = out.nbytes > _CACHED_BYTES and not (out.ctypes.data | out.strides[0]) % (2 * LANES)
     panel = curve, gain, encoder.noise, encoder.correction, streams or None  # None compiles out.
@@ -184,7 +180,7 @@ def _tile(
         for at in range(0, 3 * count, LANES):
             store(passed, at, apply_power_law(load(passed, at), *law))
     for at in range(0, 3 * count, LANES):
-        signal = _corrected(load(passed, at), correction, at // LANES % 3)
+        signal = corrected(load(passed, at), correction, load(_CHANNEL, at % (3 * LANES)))
         code = lowest(signal + load(thresholds, at), curve.top)
         if streams is not None:
             stream_codes(out, 3 * first + at, code, 3 * count - at)
@@ -232,14 +228,3 @@ def _transmittances(
         scale = lowest(curve.leak_gain / highest(highest(red, green), blue), scale)
         p, q, r = _scaled(a, b, c, scale, curve)
     return p, q, r
-
-
-@inline
-def _corrected(signal: Lanes, correction: Array, k: int) -> Lanes:
-    if correction is None:
-        return signal
-    knot, channel = lowest(floor(signal), f32(CORRECTION_SIZE - 2)), load(_CHANNEL, k * LANES)
-    low = gather(correction, channel, knot, CORRECTION_SIZE)
-    return low + (signal - knot) * (
-        gather(correction, channel, knot + f32(1), CORRECTION_SIZE) - low
-    )

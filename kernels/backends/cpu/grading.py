@@ -22,6 +22,7 @@ from duolux.kernels.backends.cpu.simd import (
     Scalar,
     bits,
     clamp,
+    dot,
     f32,
     from_bits,
     i32,
@@ -147,11 +148,6 @@ def _weights(grading: Array) -> Scalar:
 
 
 @inline
-def _luminance(weights: Scalar, r: Scalar, g: Scalar, b: Scalar) -> Scalar:
-    return weights[0] * r + weights[1] * g + weights[2] * b
-
-
-@inline
 def _convert(grading: Array, s: Array) -> tuple[bool, bool]:
     """Convert the primaries. Returns whether any channel is then negative, and any is bright."""
     rr, rg, rb, gr, gg, gb = grading[0], grading[1], grading[2], grading[3], grading[4], grading[5]
@@ -174,7 +170,7 @@ def _into_gamut(grading: Array, s: Array) -> None:
     weights = _weights(grading)
     for x in range(SPAN):
         r, g, b = s[_RED + x], s[_GREEN + x], s[_BLUE + x]
-        grey = larger(_luminance(weights, r, g, b), f32(0))
+        grey = larger(dot(weights, r, g, b), f32(0))
         least = smaller(smaller(smaller(r, g), b), f32(0))
         kept = grey / larger(grey - least, f32(TINY)) if least < 0 else f32(1)
         r, g, b = kept * (r - least), kept * (g - least), kept * (b - least)
@@ -198,7 +194,7 @@ def _look_up_gains(grading: Array, gains: Array, s: Array) -> Scalar:
     wide_vectors()
     weights, by_brightest, most = _weights(grading), grading[_BY_BRIGHTEST], i32(0)
     for x in range(SPAN):
-        grey = _luminance(weights, s[_RED + x], s[_GREEN + x], s[_BLUE + x])
+        grey = dot(weights, s[_RED + x], s[_GREEN + x], s[_BLUE + x])
         level = clamp(s[_MAX + x] if by_brightest else grey, _LOWEST, _HIGHEST)
         at = i32(bits(level) - _LOWEST_BITS)
         s[KNOTS + x] = from_bits(i32(at >> CURVE_FRACTION_BITS))
@@ -227,7 +223,7 @@ def _under_limit(grading: Array, desaturate: bool, has_bad_values: bool, s: Arra
         for x in range(SPAN):
             gain = s[_GAIN + x]
             r, g, b = gain * s[_RED + x], gain * s[_GREEN + x], gain * s[_BLUE + x]
-            grey, brightest = smaller(_luminance(weights, r, g, b), limit), gain * s[_MAX + x]
+            grey, brightest = smaller(dot(weights, r, g, b), limit), gain * s[_MAX + x]
             kept = (limit - grey) / (brightest - grey) if brightest > limit else f32(1)
             lift = grey - kept * grey
             r, g, b = lift + kept * r, lift + kept * g, lift + kept * b

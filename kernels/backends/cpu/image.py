@@ -48,7 +48,7 @@ def _to_luminance(
 
 def resample(image: Array, rows: Taps, columns: Taps, out: Array) -> None:
     channels = image.size // (image.shape[0] * image.shape[1])
-    flat, flat_out = image.reshape(len(image), -1), out.reshape(len(out), -1)
+    flat, flat_out = rows_of(image), rows_of(out)
     min_rows = max(_SAMPLES_PER_BAND // max(flat.shape[1], flat_out.shape[1]), 1)
     in_bands(_resample, len(out), flat, channels, *rows, *columns, flat_out, min_rows=min_rows)
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from duolux.kernels.backends.cpu.numba_hooks import cgutils, has_cpu_feature
+from duolux.kernels.backends.cpu.numba_hooks import call, cgutils, has_cpu_feature
 
 LANES = 16
 WIDE = has_cpu_feature("avx512f")
@@ -42,11 +42,6 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
 def broadcast(builder: Any, value: Any) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT(0))
     return _shuffle(builder, one, one, [0] * LANES)
-
-
-def _call(builder: Any, name: str, returns: Any, *args: Any) -> Any:
-    signature = ir.FunctionType(returns, [each.type for each in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 def _lowered(returns: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
@@ -88,7 +83,7 @@ for _name in ("add", "sub", "mul"):
 _arithmetic(operator.truediv, "fdiv")
 
 splat = _unary(lambda _, a: a)
-floor = _unary(lambda builder, a: _call(builder, "llvm.floor.v16f32", FLOATS, a))
+floor = _unary(lambda builder, a: call(builder, "llvm.floor.v16f32", FLOATS, a))
 
 
 def _extreme(comparison: str, instruction: str) -> Any:
@@ -100,7 +95,7 @@ def _extreme(comparison: str, instruction: str) -> Any:
         # LLVM would make masks and blends of the same select, which take twice as long.
         pairs = zip(_halves(builder, a), _halves(builder, b), strict=True)
         parts = (
-            _call(builder, f"llvm.x86.avx.{instruction}.ps.256", p.type, p, q) for p, q in pairs
+            call(builder, f"llvm.x86.avx.{instruction}.ps.256", p.type, p, q) for p, q in pairs
         )
         return _joined(builder, parts)
 
@@ -141,7 +136,7 @@ def _joined(builder: Any, halves: Iterable[Any]) -> Any:
 def _among_eight(builder: Any, eight: Any, indices: Any) -> Any:
     def permuted(half: Any) -> Any:
         if _HAS_AVX2:  # It wraps round by itself.
-            return _call(builder, "llvm.x86.avx2.permps", eight.type, eight, half)
+            return call(builder, "llvm.x86.avx2.permps", eight.type, eight, half)
         return _permuted(builder, eight, half)
 
     return _joined(builder, map(permuted, _halves(builder, indices)))
@@ -187,7 +182,7 @@ def _load_some(builder: Any, data: Any, at: Any, count: Any) -> Any:
             builder.store(_load(builder, data, at), value)
         with some:
             args = _address(builder, data, at), _ALIGNMENT, _first(builder, count), FLOATS(None)
-            builder.store(_call(builder, "llvm.masked.load.v16f32.p0", FLOATS, *args), value)
+            builder.store(call(builder, "llvm.masked.load.v16f32.p0", FLOATS, *args), value)
     return builder.load(value)
 
 
@@ -198,7 +193,7 @@ def _store_some(builder: Any, data: Any, at: Any, value: Any, count: Any) -> Non
             _store(builder, data, at, value)
         with some:
             args = value, _address(builder, data, at), _ALIGNMENT, _first(builder, count)
-            _call(builder, "llvm.masked.store.v16f32.p0", ir.VoidType(), *args)
+            call(builder, "llvm.masked.store.v16f32.p0", ir.VoidType(), *args)
 
 
 def _gather(builder: Any, data: Any, rows: Any, columns: Any, width: Any) -> Any:
@@ -213,7 +208,7 @@ def _elements(builder: Any, data: Any, offsets: Any) -> Any:
     addresses = builder.gep(data, [_INT(0)])
     addresses.indices, addresses.type = [offsets], ir.VectorType(addresses.type, LANES)
     args = addresses, _ALIGNMENT, ir.VectorType(ir.IntType(1), LANES)([1] * LANES), FLOATS(None)
-    return _call(builder, "llvm.masked.gather.v16f32.v16p0", FLOATS, *args)
+    return call(builder, "llvm.masked.gather.v16f32.v16p0", FLOATS, *args)
 
 
 gather = intrinsic(
@@ -280,7 +275,7 @@ def _by_octave(builder: Any, table: Any, value: Any) -> Any:
     octaves = builder.lshr(builder.bitcast(value, _INTS), _INTS([23] * LANES))
     if WIDE:
         low, high = (_load(builder, table, _INT(at)) for at in (0, LANES))
-        return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS, low, octaves, high)
+        return call(builder, "llvm.x86.avx512.vpermi2var.ps.512", FLOATS, low, octaves, high)
     fine, coarse = _halves(builder, _load(builder, table, _INT(0)))
     eights = builder.lshr(octaves, _INTS([3] * LANES))
     return builder.fmul(_among_eight(builder, fine, octaves), _among_eight(builder, coarse, eights))
@@ -289,7 +284,7 @@ def _by_octave(builder: Any, table: Any, value: Any) -> Any:
 def _of_octave(builder: Any, values: Any, value: Any) -> Any:
     octaves = builder.lshr(builder.bitcast(value, _INTS), _INTS([23] * LANES))
     if WIDE:
-        return _call(builder, "llvm.x86.avx512.permvar.sf.512", FLOATS, values, octaves)
+        return call(builder, "llvm.x86.avx512.permvar.sf.512", FLOATS, values, octaves)
     return _among_eight(builder, _halves(builder, values)[0], octaves)
 
 
@@ -310,8 +305,8 @@ def _store_codes(array: Any, at: Any, value: Any, count: Any, *, streaming: bool
     def emit(builder: Any, data: Any, at: Any, value: Any, count: Any) -> None:
         whole = builder.fptosi(value, _INTS)
         if not WIDE:  # AVX2 narrows integers quickly only if they saturate.
-            whole = _call(builder, "llvm.smax.v16i32", _INTS, whole, _INTS(None))
-            whole = _call(builder, "llvm.smin.v16i32", _INTS, whole, _INTS([2**bits - 1] * LANES))
+            whole = call(builder, "llvm.smax.v16i32", _INTS, whole, _INTS(None))
+            whole = call(builder, "llvm.smin.v16i32", _INTS, whole, _INTS([2**bits - 1] * LANES))
         codes = builder.trunc(whole, kind)
         address = builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
         is_full = builder.icmp_signed(">=", count, count.type(LANES))
@@ -322,7 +317,7 @@ def _store_codes(array: Any, at: Any, value: Any, count: Any, *, streaming: bool
                     stored.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
             with some:
                 args = codes, address, _INT(1), _first(builder, count)
-                _call(builder, f"llvm.masked.store.v16i{bits}.p0", ir.VoidType(), *args)
+                call(builder, f"llvm.masked.store.v16i{bits}.p0", ir.VoidType(), *args)
 
     return _lowered(types.none, emit, array, at, value, count)
 

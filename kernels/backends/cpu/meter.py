@@ -6,6 +6,7 @@ from duolux.kernels.backends.cpu.jit import inline, kernel
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     clamp,
+    dot,
     f32,
     larger,
     log2,
@@ -33,13 +34,8 @@ def decode(planes: tuple[Array, ...], coding: Coding, samples: Samples) -> Array
 
 
 @inline
-def _dot(weights: Array, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
-    return f32(weights[0]) * a + f32(weights[1]) * b + f32(weights[2]) * c
-
-
-@inline
 def _light(row: Array, transfer: Array, y: Scalar, u: Scalar, v: Scalar) -> Scalar:
-    at = clamp(_dot(row, y, u, v) + row[3], f32(0), f32(1)) * f32(len(transfer) - 1)
+    at = clamp(dot(row, y, u, v) + row[3], f32(0), f32(1)) * f32(len(transfer) - 1)
     return transfer[u32(at), 0] + (at - np.floor(at)) * transfer[u32(at), 1]
 
 
@@ -77,7 +73,7 @@ def _decode(
         codes = out[i, 0], out[i, 1], out[i, 2]
         r, g = _light(to_red, transfer, *codes), _light(to_green, transfer, *codes)
         b = _light(to_blue, transfer, *codes)
-        gain = power(larger(_dot(weights, r, g, b), f32(DARKEST)), f32(boost)) if boost else f32(1)
+        gain = power(larger(dot(weights, r, g, b), f32(DARKEST)), f32(boost)) if boost else f32(1)
         out[i, 0], out[i, 1], out[i, 2] = gain * r, gain * g, gain * b
 
 
@@ -102,8 +98,8 @@ def _tally(
     to_red, to_green, to_blue, channels = matrix[0], matrix[1], matrix[2], pixels.shape[1]
     for i in range(len(pixels)):
         pixel = pixels[i, 0], pixels[i, channels // 2], pixels[i, channels - 1]
-        r, g, b = _dot(to_red, *pixel), _dot(to_green, *pixel), _dot(to_blue, *pixel)
-        least, luminance = smaller(smaller(smaller(r, g), b), least), _dot(weights, r, g, b)
+        r, g, b = dot(to_red, *pixel), dot(to_green, *pixel), dot(to_blue, *pixel)
+        least, luminance = smaller(smaller(smaller(r, g), b), least), dot(weights, r, g, b)
         if luminance > 0:
             most, stops = larger(larger(larger(r, g), b), most), log2(luminance)
             at = np.rint(stops * f32(BINS_PER_STOP) + f32(BINS // 2))

@@ -12,9 +12,11 @@ from functools import cache
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, event
 
 __all__ = [
+    "call",
     "call_kernel",
     "cgutils",
     "enable_cache",
@@ -91,6 +93,12 @@ def omit_reference_counts(dispatcher: Any) -> None:
     with suppress(AttributeError):
         if hasattr(dispatcher.targetdescr.options, "_nrt"):
             dispatcher.targetoptions["_nrt"] = False
+
+
+def call(builder: Any, name: str, returns: Any, *args: Any) -> Any:
+    """Emit a call of an LLVM intrinsic or a C function."""
+    signature = ir.FunctionType(returns, [each.type for each in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 def call_kernel(context: Any, builder: Any, kernel: Any, signature: Any, args: list[Any]) -> Any:

@@ -20,6 +20,7 @@ from duolux.kernels.backends.cpu.grading import (
     store_span,
     unsigned,
 )
+from duolux.kernels.backends.cpu.image import rows_of
 from duolux.kernels.backends.cpu.jit import kernel, leaf, specialised
 from duolux.kernels.backends.cpu.lanes import (
     LANES,
@@ -63,7 +64,7 @@ def grade(
     out: Array,
     cells: CellStatistics | None = None,
 ) -> None:
-    source = image.reshape(len(image), -1), None, image.shape[1]
+    source = rows_of(image), None, image.shape[1]
     _launch(_grade_then_filter, source, grading, placement, out, cells)
 
 
@@ -95,7 +96,7 @@ def _launch(
     top, left, rows, columns, _ = placement
     (height, _, channels), width = out.shape, len(columns.start)
     out[:top] = out[top + len(rows.start) :] = out[:, :left] = out[:, left + width :] = 0
-    light = out.reshape(height, -1)
+    light = rows_of(out)
     box = light[top:], left * channels, (left + width) * channels
     arguments = *source, *grading_tables(grading), *rows, *columns, *box
     cell_px, peak, statistics = 1, 0.0, _NO_CELLS

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from duolux.kernels.backends.cpu.encoding import corrected, law_of
 from duolux.kernels.backends.cpu.jit import inline, kernel, leaf
 from duolux.kernels.backends.cpu.lanes import (
     LANES,
@@ -9,7 +10,6 @@ from duolux.kernels.backends.cpu.lanes import (
     channels,
     count_above,
     floor,
-    gather,
     highest,
     ldexp,
     load,
@@ -22,7 +22,7 @@ from duolux.kernels.backends.cpu.lanes import (
     store_codes,
     store_some,
 )
-from duolux.kernels.backends.cpu.power_law import MIN_INPUT, PowerLaw, apply_power_law, power_law
+from duolux.kernels.backends.cpu.power_law import MIN_INPUT, PowerLaw, apply_power_law
 from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
@@ -34,7 +34,7 @@ from duolux.kernels.backends.cpu.simd import (
 )
 from duolux.kernels.backends.cpu.spatial import blur, pool, warp
 from duolux.kernels.backends.cpu.threads import in_bands
-from duolux.kernels.passes.image import CORRECTION_SIZE, Encoder
+from duolux.kernels.passes.image import Encoder
 from duolux.kernels.passes.memory import Array
 from duolux.kernels.passes.rear import RANGE_TOLERANCE
 
@@ -131,19 +131,9 @@ def _power(
 
 
 def encode(plane: Array, in_stops: bool, encoder: Encoder, white_from: int, out: Array) -> None:
-    full_scale = encoder.top if encoder.correction is None else CORRECTION_SIZE - 1
-    curve = f32(encoder.leak), power_law(1 / encoder.gamma, full_scale), encoder.correction
+    curve = f32(encoder.leak), law_of(encoder), encoder.correction
     in_bands(_encode, len(out), plane, in_stops, *curve, out)
     out[:, white_from:] = encoder.top
-
-
-@inline
-def _corrected(signal: Lanes, correction: Array) -> Lanes:
-    if correction is None:
-        return signal
-    knot = lowest(floor(signal), CORRECTION_SIZE - 2.0)
-    low, high = gather(correction, 0.0, knot, 0), gather(correction, 0.0, knot + 1.0, 0)
-    return low + (signal - knot) * (high - low)
 
 
 @kernel
@@ -167,7 +157,7 @@ def _encode(
             store(exact, x, ((_exp2(wanted) if in_stops else wanted) - leak) * leak_gain)
         for x in range(0, count, LANES):
             lit = lowest(highest(load(exact, x), MIN_INPUT), 1.0)
-            store(exact, x, _corrected(apply_power_law(lit, *law), correction))
+            store(exact, x, corrected(apply_power_law(lit, *law), correction, 0.0))
             prefetch(out, 3 * (at + x + _PREFETCH_DISTANCE))
         for x in range(0, count, LANES):
             for k, part in enumerate(repeat3(load(exact, x))):

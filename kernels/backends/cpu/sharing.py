@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from duolux.kernels.backends.cpu.numba_hooks import call_kernel, cgutils, has_cpu_feature
+from duolux.kernels.backends.cpu.numba_hooks import call, call_kernel, cgutils, has_cpu_feature
 
 _WORD, _INT, _VOID = ir.IntType(64), ir.IntType(32), ir.VoidType()
 _POINTER = ir.IntType(8).as_pointer()
@@ -35,11 +35,6 @@ add = _on_word(lambda builder, at, value: builder.atomic_rmw("add", at, value, "
 swap = _on_word(lambda builder, at, value: builder.atomic_rmw("xchg", at, value, "seq_cst"), 1)
 
 
-def _external(builder: Any, name: str, returns: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(returns, [each.type for each in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-
 def _on_integers(emit: Any, *kinds: Any) -> Any:
     """The signature and generator of an intrinsic from integers to one integer."""
 
@@ -51,20 +46,20 @@ def _on_integers(emit: Any, *kinds: Any) -> Any:
 
 
 def _new_lock(builder: Any) -> Any:
-    return builder.ptrtoint(_external(builder, "PyThread_allocate_lock", _POINTER), _WORD)
+    return builder.ptrtoint(call(builder, "PyThread_allocate_lock", _POINTER), _WORD)
 
 
 def _acquire(builder: Any, lock: Any) -> Any:
     lock = builder.inttoptr(lock, _POINTER)
-    return _external(builder, "PyThread_acquire_lock", _INT, lock, _INT(1))
+    return call(builder, "PyThread_acquire_lock", _INT, lock, _INT(1))
 
 
 def _release(builder: Any, lock: Any) -> Any:
-    return _external(builder, "PyThread_release_lock", _VOID, builder.inttoptr(lock, _POINTER))
+    return call(builder, "PyThread_release_lock", _VOID, builder.inttoptr(lock, _POINTER))
 
 
 def _pause(builder: Any) -> Any:
-    return _external(builder, "llvm.x86.sse2.pause", _VOID) if has_cpu_feature("sse2") else None
+    return call(builder, "llvm.x86.sse2.pause", _VOID) if has_cpu_feature("sse2") else None
 
 
 def _run_band(builder: Any, function: Any, *args: Any) -> Any:

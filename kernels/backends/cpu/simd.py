@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from duolux.kernels.backends.cpu.jit import inline
-from duolux.kernels.backends.cpu.numba_hooks import cgutils
+from duolux.kernels.backends.cpu.numba_hooks import call
 from duolux.kernels.passes.image import BRIGHTEST
 
 f32: Any = np.float32
@@ -78,10 +78,8 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.bitcast(builder.gep(data, [args[1]]), pointer)
-        builder.call(function, [address, word(0), word(3), word(1)])
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, word(0), word(3), word(1))
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
@@ -117,6 +115,11 @@ def smaller(a: Scalar, b: Scalar) -> Scalar:
 def clamp(x: Scalar, low: Scalar, high: Scalar) -> Scalar:
     """NaN gives `low`."""
     return smaller(larger(x, low), high)
+
+
+@inline
+def dot(weights: Any, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+    return f32(weights[0]) * a + f32(weights[1]) * b + f32(weights[2]) * c
 
 
 @inline

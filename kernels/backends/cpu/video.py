@@ -25,6 +25,7 @@ from duolux.kernels.backends.cpu.simd import (
     Scalar,
     aligned,
     clamp,
+    dot,
     f32,
     i32,
     keep_in_memory,
@@ -195,9 +196,9 @@ def _look_up(transfer: Array, knots: Array, signals: Array, at: int) -> None:
 @leaf
 def _system_gamma(params: Array, red: Array, green: Array, blue: Array) -> None:
     wide_vectors()
-    weight_r, weight_g, weight_b = params[_WEIGHTS], params[_WEIGHTS + 1], params[_WEIGHTS + 2]
+    weights = params[_WEIGHTS], params[_WEIGHTS + 1], params[_WEIGHTS + 2]
     boost = params[BOOST]
     for x in range(SPAN):
         r, g, b = red[x], green[x], blue[x]
-        gain = power(larger(weight_r * r + weight_g * g + weight_b * b, f32(DARKEST)), boost)
+        gain = power(larger(dot(weights, r, g, b), f32(DARKEST)), boost)
         red[x], green[x], blue[x] = gain * r, gain * g, gain * b
