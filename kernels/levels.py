@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.types import Floats, Light
-from duolux.calibration.display.profile import Display
+from duolux.calibration.display.profile import Display, check_display
 from duolux.kernels.family import family_of
 
 
@@ -39,7 +39,6 @@ def backlight(display: Display, levels: ArrayLike) -> Light:
     `levels` are from 0 to 1, in `display.back_shape`. They are not rounded to codes, and the power
     limit is not applied.
     """
-    if not isinstance(display, Display):
-        raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+    check_display(display)
     limited = checked_levels(display, levels).clip(0, 1)
     return family_of(display).backlight(display, limited).astype(np.float32)

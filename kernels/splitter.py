@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from duolux.calibration.base.errors import DuoluxError
-from duolux.calibration.display.profile import Display
+from duolux.calibration.display.profile import Display, check_display
 from duolux.kernels.backend_splitter import BackendSplitter
 from duolux.kernels.backends.gpu import device_of
 from duolux.kernels.drive import Drive
@@ -32,8 +32,7 @@ class Splitter:
     def __init__(
         self, display: Display, method: str | LevelFunction | None = None, backend: str = "auto"
     ) -> None:
-        if not isinstance(display, Display):
-            raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+        check_display(display)
         self._splitter = CpuFallback(backend, partial(BackendSplitter, display, method))
 
     @property

@@ -95,7 +95,7 @@ def choose(text: str, table: Mapping[str, F], what: str) -> Choice[F]:
     options, values = options_of(table[name]), {}
     for pair in filter(str.strip, rest.split(",")):
         key, equals, value = (part.strip() for part in pair.partition("="))
-        key = _option_name(key)
+        key = option_name(key)
         if key not in options:
             raise DuoluxError(f"{name}: {unknown('option', key, options)}")
         if not equals and not isinstance(options[key].default, bool):
@@ -107,7 +107,7 @@ def choose(text: str, table: Mapping[str, F], what: str) -> Choice[F]:
     return Choice(name, table[name], values)
 
 
-def _option_name(typed: str) -> str:
+def option_name(typed: str) -> str:
     return typed.lower().replace("-", "_")
 
 
@@ -180,11 +180,11 @@ def with_option(choice: str, key: str, value: object) -> str:
     if re.search("[,=:]", f"{key}{value}"):
         raise DuoluxError(f"{key}={value}: give one plain value")
     name, _, rest = choice.partition(":")
-    key = _option_name(key)
+    key = option_name(key)
     pairs = [
         pair
         for pair in map(str.strip, rest.split(","))
-        if pair and _option_name(pair.partition("=")[0].strip()) != key
+        if pair and option_name(pair.partition("=")[0].strip()) != key
     ]
     pairs += [] if value is None else [f"{key}={value}"]
     return f"{name}:{','.join(pairs)}" if pairs else name

@@ -278,6 +278,12 @@ class Display(ProfileTable, frozen=True, kw_only=True):
         return (rear.count,) if isinstance(rear, Leds) else (rear.height, rear.width, 3)
 
 
+def check_display(display: object) -> None:
+    """For a public function's argument, which is easily given as a name."""
+    if not isinstance(display, Display):
+        raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+
+
 def _check_psf_table(table: LightTable, key: str) -> None:
     if len(table.shape) != 2 or not all(side % 2 for side in table.shape):
         raise DuoluxError(f"{key} is {table}; give two odd sides, with the LED at the centre")

@@ -11,7 +11,7 @@ import numpy as np
 from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.options import options_of
 from duolux.calibration.base.types import Light
-from duolux.calibration.display.profile import Display
+from duolux.calibration.display.profile import Display, check_display
 from duolux.calibration.standards.colour import BT709, Primaries, conversion
 from duolux.calibration.standards.transfer import REFERENCE_WHITE_CD_M2
 from duolux.driver.sources.frame import Frame, Planes, Source, good_frames
@@ -45,8 +45,8 @@ def read_frames(
     """
     if not 0 < white_cd_m2 < math.inf:
         raise DuoluxError(f"white_cd_m2={white_cd_m2}: expected a finite number above 0")
-    if not isinstance(display, Display | None):
-        raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+    if display is not None:
+        check_display(display)
     given = {"transfer": transfer, "primaries": primaries, "matrix": matrix, "range": range}
     options = options_of(SourceOptions)
     values = {

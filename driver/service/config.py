@@ -15,7 +15,7 @@ from msgspec import structs
 
 from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.files import read_text, read_toml
-from duolux.calibration.base.options import Option, options_of, unknown
+from duolux.calibration.base.options import Option, option_name, options_of, unknown
 from duolux.calibration.base.settings import Settings, from_flags
 from duolux.driver.loop.options import RunOptions, SplitOptions
 from duolux.driver.outputs.opening import kind_of
@@ -92,7 +92,7 @@ class Config:
 
 def setting_name(typed: str) -> str:
     """The canonical name of a setting as the user typed it."""
-    name = typed.strip().lower().replace("-", "_")
+    name = option_name(typed.strip())
     if name not in OPTIONS:
         raise DuoluxError(unknown("setting", typed, OPTIONS))
     return name

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from duolux.calibration.base.errors import DuoluxError
-from duolux.calibration.base.options import options_of, with_option
+from duolux.calibration.base.options import option_name, options_of, with_option
 from duolux.calibration.display.profile import Display
 from duolux.calibration.display.profile_file import load_display
 from duolux.driver.loop.methods import method_for
@@ -220,7 +220,7 @@ def _method_with(key: str, pipeline: Pipeline) -> str:
     """The method that `set method.KEY` changes: the one in use, if it has that option."""
     display, in_use = pipeline.display, pipeline.solver.method
     method = choose_method(display, in_use).target
-    if key.lower().replace("-", "_") in options_of(method):
+    if option_name(key) in options_of(method):
         return in_use
     return method_for(display, pipeline.config.split_options.method, stimulus=False)
 

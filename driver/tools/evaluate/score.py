@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from duolux.calibration.base.errors import DuoluxError
 from duolux.calibration.base.options import options_of
 from duolux.calibration.base.types import Light
-from duolux.calibration.display.profile import Display
+from duolux.calibration.display.profile import Display, check_display
 from duolux.calibration.standards.colour import luminance_of
 from duolux.driver.tools.evaluate.options import DEFAULT_PIXELS_PER_DEGREE, EvaluateOptions
 from duolux.driver.tools.evaluate.scoring import FrameScorer
@@ -27,8 +27,8 @@ def score(
     If `shown` is grey, only luminance counts. `ppd` is the viewer's pixels per degree. Without
     the `predictor`, it takes half of the time, and the `visible` keys are left out.
     """
-    if not isinstance(display, Display | None):
-        raise DuoluxError(f"{display!r} is not a display; pass duolux.load_display(NAME)")
+    if display is not None:
+        check_display(display)
     given = ppd.item() if isinstance(ppd, np.generic) else ppd
     ppd = options_of(EvaluateOptions)["ppd"].parse(given) or DEFAULT_PIXELS_PER_DEGREE
     primaries = display.primaries if display else None
